@@ -1,0 +1,153 @@
+"""PETSc binary files: big-endian objects one after another, each beginning with a class number.
+
+The file does not say which scalar type PETSc was built with. Its size follows from where the objects end, and
+`_scalar_type` tells the two types of eight bytes apart.
+"""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from .assemble import expand_pointers, floating, from_coordinates
+from .contents import Array, Contents, Dense
+from .faults import Fault
+
+_VEC, _MAT = 1211214, 1211216
+_CLASSES = range(1211211, 1211300)
+_DENSE = -1  # in place of the number of entries
+
+
+@dataclass(frozen=True)
+class _Object:
+    shape: tuple[int, ...]
+    structure: Dense | None  # of a sparse Mat: the length of each row, then the column of each entry
+    scalars: memoryview
+
+
+def matches(data: bytes) -> bool:
+    return _index_size(data) is not None
+
+
+def _index_size(data: bytes) -> int | None:
+    return next((size for size in (4, 8) if int.from_bytes(data[:size], "big") in (_VEC, _MAT)), None)
+
+
+def read(data: bytes) -> Contents:
+    index_size = _index_size(data)
+    assert index_size is not None
+    for scalar_size in (8, 16, 4):
+        if objects := _objects(memoryview(data), index_size, scalar_size):
+            break
+    else:
+        raise _cut_short()
+    scalar = _scalar_type(objects, scalar_size)
+    name = f"PETSc binary (int{8 * index_size}, {scalar.name})"
+
+    matrix = next((item for item in objects if len(item.shape) == 2), None)
+    length = (matrix or objects[0]).shape[0]
+    vectors = [floating(np.frombuffer(item.scalars, scalar)) for item in objects if item.shape == (length,)]
+    if matrix is None:
+        if len(vectors) < len(objects):
+            raise Fault("the file holds vectors of different lengths; save the one you need by itself")
+        return Contents(name, rhs=np.column_stack(vectors))
+    # PETSc's examples store the matrix, the right-hand side, and then perhaps a starting guess.
+    return Contents(name, _array(matrix, scalar), vectors[0] if vectors else None, lone=len(objects) == 1)
+
+
+def _cut_short() -> Fault:
+    return Fault("the PETSc file is damaged or cut short: its length does not match the sizes in its headers")
+
+
+def _objects(data: memoryview, index_size: int, scalar_size: int) -> list[_Object] | None:
+    """The Mat and Vec objects up to the first of another class; None if the scalar size does not fit the file."""
+    objects: list[_Object] = []
+    while data:
+        head = [int.from_bytes(data[k * index_size : (k + 1) * index_size], "big", signed=True) for k in range(4)]
+        if head[0] not in (_VEC, _MAT):
+            return objects if head[0] in _CLASSES else None
+        side_data = head[0] == _VEC and objects and len(objects[0].shape) == 2 and head[1] not in objects[0].shape
+        if side_data and scalar_size > 4 and _objects(data, index_size, scalar_size // 2):
+            return objects  # public files have real vectors appended to a complex system
+        if head[0] == _VEC:
+            shape, head_size, indices, count = tuple(head[1:2]), 2, 0, head[1]
+        elif head[3] == _DENSE:
+            shape, head_size, indices, count = tuple(head[1:3]), 4, 0, head[1] * head[2]
+        else:
+            shape, head_size, indices, count = tuple(head[1:3]), 4, head[1] + head[3], head[3]
+        start = (head_size + indices) * index_size
+        end = start + count * scalar_size
+        if min(shape) < 1 or count < 0 or end > len(data):
+            return None
+        structure = np.frombuffer(data, f">i{index_size}", indices, head_size * index_size) if indices else None
+        objects.append(_Object(shape, structure, data[start:end]))
+        data = data[end:]
+    return objects
+
+
+def _array(item: _Object, scalar: np.dtype[np.generic]) -> Array:
+    values = np.frombuffer(item.scalars, scalar)
+    if item.structure is None:
+        return floating(values).reshape(item.shape)
+    height, width = item.shape
+    pointers = np.concatenate([[0], np.cumsum(item.structure[:height], dtype=np.int64)])
+    rows = expand_pointers(pointers, height, values.size)
+    return from_coordinates(rows, item.structure[height:], values, (height, width))
+
+
+def _scalar_type(objects: list[_Object], size: int) -> np.dtype[np.generic]:
+    if size == 16:
+        return np.dtype(">c16")
+    sample = b"".join(item.scalars[: min(len(item.scalars) // 8 * 8, 1 << 20)] for item in objects[:16])
+    first, second = np.frombuffer(sample, ">u4").reshape(-1, 2).T.astype(np.int64) & 0x7FFFFFFF  # without signs
+    if size == 8:
+        return np.dtype(">c8" if _are_single_pairs(first, second) else ">f8")
+    if len(objects) == 1 and _are_halves_of_doubles(first, second):
+        raise _cut_short()
+    return np.dtype(">f4")
+
+
+def _distance(words: Dense, others: Dense) -> Dense:
+    """By how many powers of two each word, read as a float32, lies outside the range of the nonzero `others`."""
+    exponents, range_ = words >> 23, others[others != 0] >> 23
+    distance: Dense = np.maximum(range_.min() - exponents, exponents - range_.max())
+    return distance
+
+
+def _are_single_pairs(first: Dense, second: Dense) -> bool:
+    """Whether pairs of words are complex64. Builds with float64 are far more common, so this needs evidence.
+
+    The second word of a float64 is the tail of its mantissa: zero, or as a float32 of any magnitude at all. The
+    second word of a complex64 is an imaginary part, comparable to the real parts.
+    """
+    if not second.any():
+        return False
+    if 2 * np.count_nonzero(second[first == 0] >> 23 > 64) > np.count_nonzero(second):
+        return True  # purely imaginary entries, which as float64 would be subnormal
+    if not first.any():
+        return False
+    tails = np.unique(second[second != 0])
+    distance = _distance(tails, first)
+    if tails.size >= 12:
+        return bool(np.mean(distance <= 24) >= 0.9 and np.median(np.abs((tails >> 23) - 127)) <= 24)
+    # A few tails can be comparable by chance, so they must also be short numbers like 0.5 or 3. A float32 widened
+    # to float64 leaves only the first three bits.
+    if (distance > 6).any():
+        return False
+    if not (tails & 0xFFFF).any() and (tails & 0x1FFFFFFF).any():
+        return True
+    # Misreading complex64 raises the ratios of its entries to the eighth power, so modest ratios settle it.
+    if np.ptp(first[first != 0] >> 20) >= 12:
+        warnings.warn(
+            "the PETSc file is read as float64, but its bytes would also make sense as complex64", stacklevel=2
+        )
+    return False
+
+
+def _are_halves_of_doubles(first: Dense, second: Dense) -> bool:
+    """Whether what fits as float32 is a float64 file cut in the middle of its values."""
+    if first.size < 2 or not first.all():
+        return False
+    return bool(np.mean((second == 0) | (_distance(second, first) > 30)) > 0.6 and np.ptp(first >> 23) <= 8)

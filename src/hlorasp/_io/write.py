@@ -1,0 +1,73 @@
+"""Write a solution in the format that the file's ending names."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .atomic import atomic_write
+from .contents import Dense
+
+_ROWS_AT_A_TIME = 1 << 14
+
+
+def check_vector_path(path: str | os.PathLike[str]) -> None:
+    """Raise ValueError if `write_vector` could not use this path, so that the user learns it before a long solve."""
+    name = os.fspath(path)
+    folder = os.path.dirname(os.path.realpath(name))
+    if _ending(name) not in _WRITERS:
+        raise ValueError(f"{name}: the name must end in one of {', '.join(_WRITERS)}, which picks the format")
+    if os.path.isdir(name):
+        raise ValueError(f"{name}: this is a folder")
+    if not os.path.isdir(folder):
+        raise ValueError(f"{name}: the folder {folder} does not exist")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise ValueError(f"{name}: the folder {folder} is not writable")
+
+
+def write_vector(path: str | os.PathLike[str], x: ArrayLike) -> None:
+    """Write `x`, of shape (n,) or (n, k), atomically and without rounding to a `.npy`, `.mtx` or `.txt` file."""
+    check_vector_path(path)
+    array = np.asarray(x)
+    if array.ndim not in (1, 2) or array.dtype.kind not in "biufc":
+        raise ValueError(f"expected numbers of shape (n,) or (n, k), not {array.dtype.name} of shape {array.shape}")
+    with atomic_write(path) as file:
+        _WRITERS[_ending(os.fspath(path))](file, array)
+
+
+def _ending(name: str) -> str:
+    return os.path.splitext(name)[1].lower()
+
+
+def _write_npy(file: BinaryIO, x: Dense) -> None:
+    np.save(file, x, allow_pickle=False)
+
+
+def _write_matrix_market(file: BinaryIO, x: Dense) -> None:
+    field = "complex" if np.iscomplexobj(x) else "real"
+    file.write(f"%%MatrixMarket matrix array {field} general\n{len(x)} {x.shape[1] if x.ndim == 2 else 1}\n".encode())
+    _write_rows(file, x.ravel(order="F"), "{0.real!r} {0.imag!r}")
+
+
+def _write_text(file: BinaryIO, x: Dense) -> None:
+    _write_rows(file, x, "{0.real!r}{0.imag:+}j")
+
+
+def _write_rows(file: BinaryIO, x: Dense, complex_format: str) -> None:
+    """Python prints the fewest digits that give the same float64 back."""
+    spell, precision = (complex_format.format, complex) if np.iscomplexobj(x) else ("{!r}".format, float)
+    table = x if x.ndim == 2 else x[:, None]
+    for start in range(0, len(table), _ROWS_AT_A_TIME):
+        rows = table[start : start + _ROWS_AT_A_TIME].astype(precision).tolist()
+        file.write("".join(" ".join(map(spell, row)) + "\n" for row in rows).encode())
+
+
+_WRITERS: dict[str, Callable[[BinaryIO, Dense], None]] = {
+    ".npy": _write_npy,
+    ".mtx": _write_matrix_market,
+    ".txt": _write_text,
+}
