@@ -19,6 +19,7 @@ _FORMAT = re.compile(
         (?:,(?P<gap_after>\d{1,3})X)? \)+""",
     re.VERBOSE | re.ASCII,
 )
+_EXPONENT_AT_END = re.compile(rb"[-+]\d{2,3}$|[deDE] \d\d$")
 _EXPONENT_TO_E = bytes.maketrans(b"EDd", b"eee")
 
 
@@ -92,6 +93,8 @@ class Cards:
                 cause = f"expected {expected} {what} in the format {format.text}; the line is cut short or misaligned"
                 raise Fault(cause, number)
             fields += words
+        if lines and self.position == len(self._lines):
+            _check_last_field(lines, (count - 1) % format.per_line + 1, format)
         return fields, self.lines_since(self.position - needed)
 
 
@@ -107,6 +110,19 @@ def _split(line: bytes, expected: int, format: Format) -> list[bytes] | None:
     if not (aligned or labelled):
         return None
     return [line[start : start + width].strip() for start in range(0, end, width)]
+
+
+def _check_last_field(lines: list[tuple[int, bytes]], fields: int, format: Format) -> None:
+    """Where the other lines keep to their columns, a short last line was cut inside its last number."""
+    *others, (number, last) = lines[-4:]
+    in_columns = others and all(len(line) == format.per_line * format.width for _, line in others)
+    cut = (fields - 1) * format.width < len(last) < fields * format.width
+    if in_columns and cut and _EXPONENT_AT_END.search(others[-1][1]) and not _is_whole(last):
+        raise Fault("the file is cut short inside its last number", number)
+
+
+def _is_whole(line: bytes) -> bool:
+    return _EXPONENT_AT_END.search(line) is not None or line.endswith(b" 0.0")  # old compilers print zero so
 
 
 def _real(field: str, format: Format, line: int) -> float:

@@ -21,6 +21,7 @@ from scipy.sparse import coo_array
 from .assemble import check_shape, mirrored, sparse_array_option
 from .contents import Contents, Dense, Sparse
 from .faults import Fault, quoted
+from .plain_lines import count_plain_lines
 from .text import content, data_lines, not_a_number, respelled
 
 _BANNER = re.compile(rb"^[ \t]*(?:%%[ \t]*|%)matrix ?market\b(.*)\n", re.IGNORECASE | re.MULTILINE)
@@ -32,8 +33,7 @@ _BANNER_WORDS = (
     ("general", "symmetric", "skew-symmetric", "hermitian"),
 )
 _BLOCK = 1 << 17  # bytes checked at a time, few enough to stay in cache
-_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
-_REAL_OUTLINE = rb"-?(?:0\.?|0?\.0)(?:[eE][-+]?0)?"
+_FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 
 
 @dataclass(frozen=True)
@@ -151,20 +151,13 @@ def _parse(layout: str, sizes: str, header: _Header, entries: list[bytes | memor
 
 def _checked_entries(text: bytes, header: _Header) -> list[bytes | memoryview]:
     """The lines after the header, in blocks. Plain blocks pass as they are, and the rest are rewritten."""
-    fields = [b"0"] * header.indices + [_REAL_OUTLINE] * header.values
-    plain = re.compile(rb"[ \t]*" + rb"[ \t]+".join(fields) + rb"[ \t]*")
     blocks: list[bytes | memoryview] = []
     line, found = text.count(b"\n", 0, header.end) + 1, 0
     for block in _blocks(text, header.end):
-        outlines = _outlines(block)
-        if header.indices != 1 and all(map(plain.fullmatch, set(outlines))):
-            blocks.append(block)
-            found += len(outlines)
-        else:
-            entries = list(_rewritten(bytes(block), line, header))
-            blocks.append("".join(entries).encode())
-            found += len(entries)
-        line += len(outlines)
+        plain, entries, lines = _made_plain(block, line, header)
+        blocks.append(plain)
+        found += entries
+        line += lines
     if found < header.entries:
         raise Fault(f"the file is cut short: it holds {found} of the {header.entries} entries it promises", line - 1)
     if found > header.entries:
@@ -180,13 +173,16 @@ def _blocks(text: bytes, start: int) -> Iterator[memoryview]:
         start = end
 
 
-def _outlines(block: memoryview) -> list[bytes]:
-    """The lines with each run of digits cut to one 0. Millions of lines share a few outlines, such as `0 0 -0.0e-0`."""
-    characters = np.frombuffer(block, np.uint8)
-    keep = characters - np.uint8(ord("0")) > 9
-    keep[1:] = keep[1:] | keep[:-1]
-    keep[0] = True
-    return characters.compress(keep).tobytes().translate(_DIGITS_TO_ZERO).split(b"\n")[:-1]
+def _made_plain(block: memoryview, first_line: int, header: _Header) -> tuple[bytes | memoryview, int, int]:
+    """The block as SciPy may see it, by the cheapest means that works, and its numbers of entries and of lines."""
+    if header.indices != 1:  # SciPy reads no sparse vectors, so those get a column index
+        if count := count_plain_lines(block, header.indices, header.values):
+            return block, count, count
+        respelled_block = bytes(block).translate(_FORTRAN_EXPONENTS)
+        if count := count_plain_lines(respelled_block, header.indices, header.values):
+            return respelled_block, count, count
+    entries = list(_rewritten(bytes(block), first_line, header))
+    return "".join(entries).encode(), len(entries), bytes(block).count(b"\n")
 
 
 def _rewritten(block: bytes, first_line: int, header: _Header) -> Iterator[str]:

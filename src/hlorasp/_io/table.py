@@ -13,7 +13,7 @@ from .faults import Fault, quoted
 from .text import data_lines, decoded, not_a_number, respelled
 
 _MOST_HEADER_LINES = 5
-_NUMBER_START = re.compile(r"[-+\N{MINUS SIGN}(\[$]*[.,]?\d")
+_NUMBER_START = re.compile(r"[-+\N{MINUS SIGN}(\[$]*[.,]?\d|\S\d*\.\d")
 _MISSING = {"na", "n/a", "null", "none", "missing", "-", "?", "."}
 _SPREADSHEET_ERROR = re.compile(rb"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 _INDEX_NAMES = {"", "i", "id", "idx", "index", "row"}
@@ -29,10 +29,7 @@ def read(text: bytes) -> Contents:
     if error := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
         raise not_a_number(decoded(error[0]), text.count(b"\n", 0, error.start()) + 1)
     lines = [(number, line) for number, line, _ in data_lines(text) if line.strip(",; \t")]
-    start = 0
-    while start < min(len(lines), _MOST_HEADER_LINES) and _is_header(lines[start][1]):
-        start += 1
-    header, lines = lines[start - 1][1] if start else None, lines[start:]
+    header, lines = _split_header(lines)
     if not lines:
         raise Fault("the file holds no numbers")
 
@@ -42,14 +39,29 @@ def read(text: bytes) -> Contents:
         _check_commas(lines)
     rows = [_fields(line, delimiter) for _, line in lines]
     table = _numbers(rows, [number for number, _ in lines])
+    if delimiter and len(names) > table.shape[1]:
+        raise Fault(f"a value is missing: the header names {len(names)} columns", lines[0][0])
     if _has_row_numbers(table, names):
         table = table[:, 1:]
     return Contents("text" if delimiter is None else "CSV", rhs=table)
 
 
+def _split_header(lines: list[tuple[int, str]]) -> tuple[str | None, list[tuple[int, str]]]:
+    """The last line of words above the data, and the data."""
+    start = 0
+    for k, (_, line) in enumerate(lines[:_MOST_HEADER_LINES]):
+        if _is_header(line):
+            start = k + 1
+        elif line != '""':  # an empty cell is spacing if more words follow, and otherwise a missing value
+            break
+    return lines[start - 1][1] if start else None, lines[start:]
+
+
 def _delimiter(line: str) -> str | None:
-    """None stands for blanks."""
-    return ";" if ";" in line else "," if "," in line else None
+    """None stands for blanks. Where blanks separate the numbers, a comma is inside one."""
+    if ";" in line:
+        return ";"
+    return "," if "," in line and not re.search(r",\d+\s+[-+]?\d", line) else None
 
 
 def _fields(line: str, delimiter: str | None) -> list[str]:
@@ -69,7 +81,10 @@ def _is_header(line: str) -> bool:
         return False
     if not first:  # pandas leaves its index unnamed and numbers the other columns from 0
         return bool(others) and (others == [str(k) for k in range(len(others))] or _number(others[0]) is None)
-    return not (others and all("." in field and _number(field) is not None for field in others))
+    numbers = [field for field in others if _number(field) is not None]
+    if _delimiter(line):
+        return not numbers
+    return not (others and numbers == others and "." in others[0])  # 'Step 12' is a title, 'about 1.5' is not
 
 
 def _check_commas(lines: list[tuple[int, str]]) -> None:
@@ -116,7 +131,8 @@ def _number(field: str) -> float | complex | None:
 
 
 def _has_row_numbers(table: Dense, names: list[str]) -> bool:
-    """Whether the first column is named as an index and counts the rows, as pandas and R write it."""
-    if len(names) != table.shape[1] or len(names) < 2 or names[0].lower() not in _INDEX_NAMES:
+    """Whether the first column is unnamed or called an index, and counts the rows, as pandas and R write it."""
+    unnamed = table.shape[1] - len(names)
+    if not names or table.shape[1] < 2 or not (unnamed == 1 or (unnamed == 0 and names[0].lower() in _INDEX_NAMES)):
         return False
     return any(np.array_equal(table[:, 0], np.arange(base, base + len(table))) for base in (0, 1))

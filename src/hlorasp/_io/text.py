@@ -90,5 +90,5 @@ def respelled(word: str) -> str | None:
 
 def not_a_number(word: str, line: int) -> Fault:
     if re.search(r"\d,\d", word):
-        return Fault(f"{quoted(word)} seems to have a decimal comma; write numbers with a point and no grouping", line)
+        return Fault(f"{quoted(word)} has a decimal comma or digit groups; write numbers like 1234.5", line)
     return Fault(f"{quoted(word)} is not a number" if word else "a value is missing", line)
