@@ -1,0 +1,133 @@
+"""``hlorasp solve``: read, solve, write, report."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import sys
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import norm
+
+from hlorasp import AccuracyWarning, ConvergenceError, Factorization, HloraspError, Result
+from hlorasp._cli.arguments import solver_options
+from hlorasp._cli.failures import Failure, as_failure, one_line, print_warning
+from hlorasp._cli.inputs import Problem, load_system
+from hlorasp._cli.outputs import check_outputs, write_plot
+from hlorasp._cli.report import matrix_facts, matrix_lines, print_json, print_lines
+from hlorasp._cli.team import Team
+from hlorasp._driver import solve_system
+from hlorasp._io import write_vector
+
+
+@dataclasses.dataclass
+class Outcome:
+    """What a solve left. One that failed has no factorization, and a result only if it came to iterating."""
+
+    factorization: Factorization | None = None
+    result: Result | None = None
+    failure: Failure | None = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    seconds: float = 0.0
+
+
+def run(arguments: argparse.Namespace, team: Team) -> None:
+    problem = team.on_root(lambda: _begin(arguments))
+    parts = (None, None, None) if problem is None else (problem.matrix, problem.rhs, problem.near_nullspace)
+    matrix, rhs, near_nullspace = (team.scatter(part) for part in parts)
+    progress = team.share(sys.stderr.isatty() if arguments.progress is None else arguments.progress)
+    options = solver_options(arguments)
+    outcome = _solve(matrix, rhs, near_nullspace=near_nullspace, progress=progress, comm=team.comm, **options)
+    x = None if outcome.result is None else team.gather(outcome.result.x)
+
+    def finish() -> None:
+        assert problem is not None
+        _write_files(arguments, outcome, x)
+        _report(arguments, outcome, _facts(problem, outcome, x, team.size))
+
+    team.on_root(finish)
+    if outcome.failure is not None:
+        raise outcome.failure
+
+
+def _begin(arguments: argparse.Namespace) -> Problem:
+    """Load the system, and say what it is before the wait."""
+    check_outputs(arguments)
+    problem = load_system(arguments)
+    if not arguments.json:
+        sources = {"file": arguments.rhs, "stored": "stored with the matrix", "ones": "A times a vector of ones"}
+        print_lines({**matrix_lines(matrix_facts(problem)), "right-hand side": sources[problem.rhs_source]})
+    return problem
+
+
+def _solve(matrix: Any, rhs: Any, **options: Any) -> Outcome:
+    outcome = Outcome()
+    start = time.perf_counter()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        try:
+            outcome.factorization, outcome.result = solve_system(matrix, rhs, **options)
+        except (HloraspError, MemoryError) as error:
+            outcome.failure = as_failure(error)
+            outcome.result = error.result if isinstance(error, ConvergenceError) else None
+    outcome.seconds = time.perf_counter() - start
+    outcome.warnings = list(dict.fromkeys(one_line(warning.message) for warning in caught))
+    return outcome
+
+
+def _write_files(arguments: argparse.Namespace, outcome: Outcome, x: NDArray[Any] | None) -> None:
+    if arguments.output is not None and x is not None and outcome.failure is None:
+        write_vector(arguments.output, x)
+    if arguments.plot is not None and outcome.result is not None:
+        write_plot(arguments.plot, outcome.factorization, outcome.result)
+
+
+def _facts(problem: Problem, outcome: Outcome, x: NDArray[Any] | None, processes: int) -> dict[str, Any]:
+    result, factorization = outcome.result, outcome.factorization
+    return {
+        **matrix_facts(problem),
+        "rhs": problem.rhs_source,
+        "processes": processes,
+        "solved": outcome.failure is None,
+        "failure": None if outcome.failure is None else outcome.failure.message,
+        "warnings": outcome.warnings,
+        "seconds": outcome.seconds,
+        "residual": None if x is None else _worst_residual(problem, x),
+        "method": None if result is None else result.method,
+        "iterations": None if result is None else result.iterations,
+        "residuals": None if result is None else result.residuals,
+        "factorization": None if factorization is None else dataclasses.asdict(factorization.stats),
+    }
+
+
+def _worst_residual(problem: Problem, x: NDArray[Any]) -> float:
+    """Return the largest relative residual among the columns, recomputed from the matrix as it was read."""
+    assert problem.rhs is not None
+    pairs = zip(np.atleast_2d((problem.rhs - problem.matrix @ x).T), np.atleast_2d(problem.rhs.T), strict=True)
+    ratios = [norm(r, check_finite=False) / (norm(b, check_finite=False) or 1) for r, b in pairs]
+    return float(np.max(ratios, initial=0))
+
+
+def _report(arguments: argparse.Namespace, outcome: Outcome, facts: dict[str, Any]) -> None:
+    if arguments.json:
+        print_json(facts)
+    elif outcome.factorization is not None:
+        print(f"\n{outcome.factorization}\n")
+        print_lines(_summary_lines(arguments, facts))
+    for warning in outcome.warnings:
+        print_warning(warning)
+
+
+def _summary_lines(arguments: argparse.Namespace, facts: dict[str, Any]) -> dict[str, str]:
+    where = f" on {facts['processes']} processes" if facts["processes"] > 1 else ""
+    return {
+        "iterations": f"{facts['iterations']} ({facts['method']})",
+        "residual": f"{facts['residual']:.1e} (relative, recomputed)",
+        "solved in": f"{facts['seconds']:.3f} s{where}",
+        "solution": arguments.output or "not kept: -o FILE writes it",
+        **({"plot": arguments.plot} if arguments.plot else {}),
+    }
