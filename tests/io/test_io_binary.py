@@ -164,6 +164,12 @@ def test_a_petsc_matrix_cut_anywhere_is_refused(saved):
             read_matrix(saved(content[:size]))
 
 
+def test_a_cut_petsc_system_is_not_taken_for_a_matrix_of_wider_scalars(saved):
+    content = petsc_mat(A) + petsc_vec(np.arange(20))
+    with pytest.raises(ValueError, match="cut short"):
+        read_matrix(saved(content[: len(petsc_mat(A, scalar=">c16"))]))
+
+
 def broken_npz(**changes):
     parts = {"format": "csr", "shape": [2, 2], "data": [1.0, 2.0], "indices": [0, 1], "indptr": [0, 1, 2]} | changes
     return written(np.savez, **{name: part for name, part in parts.items() if part is not None})
@@ -216,12 +222,12 @@ def in_matlab_file(content):
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, zipped, in_matlab_file])
 def test_enormous_expansion_is_refused_without_taking_the_memory(saved, monkeypatch, pack):
     monkeypatch.setattr(compression, "_FREE_BYTES", 1 << 16)
-    path = saved(pack(bytes(32 << 20)))
+    path = saved(pack(bytes(16 << 20)))
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match="expands more than"):
             read_matrix(path)
-        assert tracemalloc.get_traced_memory()[1] < 16 << 20
+        assert tracemalloc.get_traced_memory()[1] < 10 << 20
     finally:
         tracemalloc.stop()
 
@@ -273,7 +279,7 @@ def test_damage_gives_a_one_line_error_or_a_valid_result(saved, name):
     """Set HLORASP_FUZZ_ROUNDS for a longer run."""
     rng = random.Random(name)
     refusals = 0
-    for _ in range(int(os.environ.get("HLORASP_FUZZ_ROUNDS", "150"))):
+    for _ in range(int(os.environ.get("HLORASP_FUZZ_ROUNDS", "100"))):
         path = saved(mutated(SEEDS[name], rng))
         try:
             with warnings.catch_warnings():

@@ -105,10 +105,11 @@ def test_stored_right_hand_sides(saved, header, rhs, expected):
         (cards(values=VALUES + VALUES), "line 9: the data goes on"),
         (cards(values=VALUES[:31]), "line 7: the file is cut short"),
         (cards(values="  1.500E+00 -2.000E+00  3.000E+00\n -2.500E-01  4.000E+0", format="(3E11.3)"), "line 8: .*cut"),
+        (cards("IUA", "(3I4)", "   1  -2   3\n  -4  4"), "line 8: .*cut short inside its last number"),
         (cards(rhs_header="F 1 0\n", rhs=" 1.0 2.0\n"), "line 10: the file is cut short"),
         (cards().replace(f"{3:14}{5:14}", f"{10**12:14}{10**12:14}"), "cut short"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_faults(saved, content, message):
     with pytest.raises(ValueError, match=message):

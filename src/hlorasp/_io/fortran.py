@@ -117,7 +117,10 @@ def _check_last_field(lines: list[tuple[int, bytes]], fields: int, format: Forma
     *others, (number, last) = lines[-4:]
     in_columns = others and all(len(line) == format.per_line * format.width for _, line in others)
     cut = (fields - 1) * format.width < len(last) < fields * format.width
-    if in_columns and cut and _EXPONENT_AT_END.search(others[-1][1]) and not _is_whole(last):
+    if not (in_columns and cut):
+        return
+    whole_numbers = last.split()[-1].lstrip(b"-").isdigit() and b"." not in others[-1][1]
+    if whole_numbers or (_EXPONENT_AT_END.search(others[-1][1]) and not _is_whole(last)):
         raise Fault("the file is cut short inside its last number", number)
 
 

@@ -188,7 +188,7 @@ def _made_plain(block: memoryview, first_line: int, header: _Header) -> tuple[by
 def _rewritten(block: bytes, first_line: int, header: _Header) -> Iterator[str]:
     width = header.indices + header.values
     for line, raw in enumerate(block.split(b"\n"), first_line):
-        words = content(raw).split()
+        words = content(raw).split() if raw else []
         if not words:
             continue
         numbers = [_real_number(word, line) for word in words[header.indices :]]

@@ -6,6 +6,7 @@ The file does not say which scalar type PETSc was built with. Its size follows f
 
 from __future__ import annotations
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -38,10 +39,9 @@ def _index_size(data: bytes) -> int | None:
 def read(data: bytes) -> Contents:
     index_size = _index_size(data)
     assert index_size is not None
-    for scalar_size in (8, 16, 4):
-        if objects := _objects(memoryview(data), index_size, scalar_size):
-            break
-    else:
+    scalar_size = _scalar_size(memoryview(data), index_size)
+    objects = _objects(memoryview(data), index_size, scalar_size)
+    if not objects:
         raise _cut_short()
     scalar = _scalar_type(objects, scalar_size)
     name = f"PETSc binary (int{8 * index_size}, {scalar.name})"
@@ -61,29 +61,49 @@ def _cut_short() -> Fault:
     return Fault("the PETSc file is damaged or cut short: its length does not match the sizes in its headers")
 
 
+def _scalar_size(data: memoryview, index_size: int) -> int:
+    """The size with which the first object ends where the file does, or where another object begins."""
+    for size in (4, 8, 16):
+        item, rest = _first_object(data, index_size, size)
+        if item and (not rest or _integers(rest, index_size)[0] in _CLASSES):
+            return size
+    raise _cut_short()
+
+
+def _integers(data: memoryview, index_size: int) -> list[int]:
+    """The four integers that may make a header; zeros beyond the end."""
+    return [int.from_bytes(data[k * index_size : (k + 1) * index_size], "big", signed=True) for k in range(4)]
+
+
+def _first_object(data: memoryview, index_size: int, scalar_size: int) -> tuple[_Object | None, memoryview]:
+    """A Mat or Vec, None if it does not fit, and the bytes after it."""
+    kind, rows, columns, entries = _integers(data, index_size)
+    shape = (rows,) if kind == _VEC else (rows, columns)
+    sparse = kind == _MAT and entries != _DENSE
+    indices, count = (rows + entries, entries) if sparse else (0, math.prod(shape))
+    head_size = 2 * len(shape) * index_size
+    start = head_size + indices * index_size
+    end = start + count * scalar_size
+    if min(shape) < 1 or count < 0 or end > len(data):
+        return None, data
+    structure = np.frombuffer(data, f">i{index_size}", indices, head_size) if sparse else None
+    return _Object(shape, structure, data[start:end]), data[end:]
+
+
 def _objects(data: memoryview, index_size: int, scalar_size: int) -> list[_Object] | None:
-    """The Mat and Vec objects up to the first of another class; None if the scalar size does not fit the file."""
+    """The Mat and Vec objects up to the first of another class; None if they do not fit the file."""
     objects: list[_Object] = []
     while data:
-        head = [int.from_bytes(data[k * index_size : (k + 1) * index_size], "big", signed=True) for k in range(4)]
-        if head[0] not in (_VEC, _MAT):
-            return objects if head[0] in _CLASSES else None
-        side_data = head[0] == _VEC and objects and len(objects[0].shape) == 2 and head[1] not in objects[0].shape
+        kind, rows, *_ = _integers(data, index_size)
+        if kind not in (_VEC, _MAT):
+            return objects if kind in _CLASSES else None
+        side_data = kind == _VEC and objects and len(objects[0].shape) == 2 and rows not in objects[0].shape
         if side_data and scalar_size > 4 and _objects(data, index_size, scalar_size // 2):
             return objects  # public files have real vectors appended to a complex system
-        if head[0] == _VEC:
-            shape, head_size, indices, count = tuple(head[1:2]), 2, 0, head[1]
-        elif head[3] == _DENSE:
-            shape, head_size, indices, count = tuple(head[1:3]), 4, 0, head[1] * head[2]
-        else:
-            shape, head_size, indices, count = tuple(head[1:3]), 4, head[1] + head[3], head[3]
-        start = (head_size + indices) * index_size
-        end = start + count * scalar_size
-        if min(shape) < 1 or count < 0 or end > len(data):
+        item, data = _first_object(data, index_size, scalar_size)
+        if item is None:
             return None
-        structure = np.frombuffer(data, f">i{index_size}", indices, head_size * index_size) if indices else None
-        objects.append(_Object(shape, structure, data[start:end]))
-        data = data[end:]
+        objects.append(item)
     return objects
 
 

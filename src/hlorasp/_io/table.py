@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
 from .contents import Contents, Dense
 from .faults import Fault, quoted
+from .plain_lines import count_plain_lines
 from .text import data_lines, decoded, not_a_number, respelled
 
 _MOST_HEADER_LINES = 5
@@ -28,33 +31,47 @@ _COMPLEX = re.compile(r"(?:(.*?[^edED+-])\+?(?=[-+]))?(.+)[ijIJ]")
 def read(text: bytes) -> Contents:
     if error := _SPREADSHEET_ERROR.search(text):  # it would pass for a comment
         raise not_a_number(decoded(error[0]), text.count(b"\n", 0, error.start()) + 1)
-    lines = [(number, line) for number, line, _ in data_lines(text) if line.strip(",; \t")]
-    header, lines = _split_header(lines)
-    if not lines:
+    header, start = _find_header(text)
+    first = next(_rows(text, start), None)
+    if first is None:
         raise Fault("the file holds no numbers")
-
-    delimiter = _delimiter(lines[0][1])
+    first_number, first_row, _ = first
+    delimiter = _delimiter(first_row)
     names = _fields(header, delimiter) if header else []
-    if len(names) < 2 or delimiter != ",":
-        _check_commas(lines)
-    rows = [_fields(line, delimiter) for _, line in lines]
-    table = _numbers(rows, [number for number, _ in lines])
+
+    table = _plain_table(text[start:], len(first_row.split()))
+    if table is None:
+        lines = [(number, line) for number, line, _ in _rows(text, start)]
+        if len(names) < 2 or delimiter != ",":
+            _check_commas(lines)
+        table = _numbers(lines, delimiter)
     if delimiter and len(names) > table.shape[1]:
-        raise Fault(f"a value is missing: the header names {len(names)} columns", lines[0][0])
+        raise Fault(f"a value is missing: the header names {len(names)} columns", first_number)
     if _has_row_numbers(table, names):
         table = table[:, 1:]
     return Contents("text" if delimiter is None else "CSV", rhs=table)
 
 
-def _split_header(lines: list[tuple[int, str]]) -> tuple[str | None, list[tuple[int, str]]]:
-    """The last line of words above the data, and the data."""
-    start = 0
-    for k, (_, line) in enumerate(lines[:_MOST_HEADER_LINES]):
+def _rows(text: bytes, start: int) -> Iterator[tuple[int, str, int]]:
+    """As `data_lines`, without a spreadsheet's empty rows."""
+    return (row for row in data_lines(text, start) if row[1].strip(",; \t"))
+
+
+def _find_header(text: bytes) -> tuple[str | None, int]:
+    """The last line of words above the data, and the offset after it."""
+    header, start = None, 0
+    for _, line, end in islice(_rows(text, 0), _MOST_HEADER_LINES):
         if _is_header(line):
-            start = k + 1
+            header, start = line, end
         elif line != '""':  # an empty cell is spacing if more words follow, and otherwise a missing value
             break
-    return lines[start - 1][1] if start else None, lines[start:]
+    return header, start
+
+
+def _plain_table(text: bytes, width: int) -> Dense | None:
+    """The quick way, for what programs write: nothing but numbers and blanks."""
+    lines = count_plain_lines(text, 0, width)
+    return np.fromiter(map(float, text.split()), np.float64).reshape(lines, width) if lines else None
 
 
 def _delimiter(line: str) -> str | None:
@@ -99,18 +116,19 @@ def _check_commas(lines: list[tuple[int, str]]) -> None:
         )
 
 
-def _numbers(rows: list[list[str]], lines: list[int]) -> Dense:
-    width = len(rows[0])
+def _numbers(lines: list[tuple[int, str]], delimiter: str | None) -> Dense:
+    width = len(_fields(lines[0][1], delimiter))
     values = []
-    for row, line in zip(rows, lines, strict=True):
+    for number, line in lines:
+        row = _fields(line, delimiter)
         for field in row:
             value = _number(field)
             if value is None:
-                raise not_a_number(field, line)
+                raise not_a_number(field, number)
             values.append(value)
         if len(row) != width:
-            raise Fault(f"this line has {len(row)} values, but line {lines[0]} has {width}", line)
-    return np.array(values).reshape(len(rows), width)
+            raise Fault(f"this line has {len(row)} values, but line {lines[0][0]} has {width}", number)
+    return np.array(values).reshape(len(lines), width)
 
 
 def _number(field: str) -> float | complex | None:
