@@ -1,0 +1,90 @@
+"""Block products: vectorized loops for small real blocks, BLAS for the rest."""
+
+from libc.math cimport isfinite
+
+from .lapack cimport gemm
+from .memory cimport Arena, spend
+from .scalars cimport column, is_double, parts_of, scalar
+
+import os
+
+from .lapack import Breakdown
+
+cdef extern from "simd/simd.h" nogil:
+    const Simd* simd_select(const char* ceiling)
+    unsigned simd_flush_subnormals()
+    void simd_restore_mode(unsigned mode)
+
+cdef enum:
+    SMALL_BYTES = 1 << 18       # a left operand up to this size stays in cache without BLAS's packing
+    FLOPS_AT_ONCE = 1 << 30     # larger products are cut up, so that Ctrl-C is noticed
+
+cdef const Simd* chosen = simd_select(os.environb.get(b"HLORASP_SIMD", b"avx512"))
+
+
+def instruction_set():
+    return chosen.name.decode()
+
+
+cdef const Simd* simd() noexcept nogil:
+    return chosen
+
+
+cdef unsigned flush_subnormals() noexcept nogil:
+    return simd_flush_subnormals()
+
+
+cdef void restore_mode(unsigned mode) noexcept nogil:
+    simd_restore_mode(mode)
+
+
+cdef bint is_small(int rows, int inner, const scalar* tag) noexcept nogil:
+    """Whether our own product takes a left operand of this shape."""
+    return parts_of(tag) == 1 and chosen.product[0] != NULL and <size_t>rows * inner * sizeof(scalar) <= SMALL_BYTES
+
+
+cdef int multiply(Arena* arena, int rows, int inner, int columns, const scalar* left, int left_stride,
+                  const scalar* right, scalar* out) except -1 nogil:
+    """out = left @ right, with `right` and `out` contiguous."""
+    cdef Product small = Product(rows, inner, columns, left, left_stride, right, 1, inner, out, rows, NULL)
+    cdef double flops = 2.0 * rows * inner
+    cdef int count, done = 0
+    if is_small(rows, inner, left):
+        chosen.product[is_double(left)](&small)
+        return spend(arena, flops * columns)
+    while done < columns:
+        count = <int>min(<double>(columns - done), max(128.0, FLOPS_AT_ONCE / (flops + 1)))
+        gemm(c"N", c"N", rows, count, inner, left, left_stride, column(right, inner, done), inner,
+             column(out, rows, done), rows)
+        spend(arena, flops * count)
+        done += count
+    return 0
+
+
+cdef int gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out) except -1 nogil:
+    """The lower triangle of x @ x^H; the rest of `out` is undefined."""
+    cdef int band = (2 if rows <= 128 else 8) * 64 // sizeof(scalar), top = 0, count
+    cdef Product small
+    while top < rows:
+        count = min(band, rows - top)
+        if is_small(count, columns, x):
+            small = Product(count, columns, top + count, x + top, rows, x, rows, 1, out + top, rows, NULL)
+            chosen.product[is_double(x)](&small)
+        else:
+            gemm(c"N", c"C", count, top + count, columns, x + top, rows, x, rows, out + top, rows)
+        spend(arena, 2.0 * count * (top + count) * columns)
+        top += count
+    return 0
+
+
+cdef void column_squares(int rows, int columns, const scalar* a, int stride, double* out) noexcept nogil:
+    cdef Strip strip = Strip(rows * parts_of(a), columns, a, NULL, stride * parts_of(a), 0)
+    chosen.column_squares[is_double(a)](&strip, out)
+
+
+cdef int require_finite(double value) except -1 nogil:
+    # Some LAPACK routines never return once they meet an infinity.
+    if not isfinite(value):
+        with gil:
+            raise Breakdown("the factorization overflowed")
+    return 0

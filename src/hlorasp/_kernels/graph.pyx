@@ -1,0 +1,212 @@
+"""Greedy graph loops that NumPy cannot express. Graphs are CSR; columns from `len(indptr) - 1` on are ghosts."""
+
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from .sorting cimport sort
+
+import numpy as np
+
+cdef float TIE = 1.2            # a later candidate must win by this factor, so that regular grids give regular clusters
+cdef float WORTH_PAIRING = 0.3  # of a node's best link
+
+
+cdef struct Graph:
+    int n
+    const int64_t* indptr
+    const int* indices
+    const float* weights
+
+
+cdef Graph graph_of(const int64_t[::1] indptr, const int[::1] indices, const float[::1] weights) except *:
+    if indices.shape[0] == 0:
+        return Graph(indptr.shape[0] - 1, &indptr[0], NULL, NULL)
+    return Graph(indptr.shape[0] - 1, &indptr[0], &indices[0], &weights[0])
+
+
+cdef void pair_up(const Graph* g, const int* size, int limit, int* leader) noexcept nogil:
+    cdef int i, j, partner
+    cdef int64_t e
+    cdef float score, best, best_free
+    for i in range(g.n):
+        if leader[i] >= 0 or size[i] >= limit:
+            continue
+        best, best_free, partner = 0, -1, -1
+        for e in range(g.indptr[i], g.indptr[i + 1]):
+            j = g.indices[e]
+            if j != i and j < g.n and size[i] + size[j] <= limit:
+                score = g.weights[e] / size[j]
+                best = max(best, score)
+                if leader[j] < 0 and score > TIE * best_free:
+                    best_free, partner = score, j
+        if partner >= 0 and best_free >= WORTH_PAIRING * best:
+            leader[i] = leader[partner] = i
+
+
+cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noexcept nogil:
+    cdef int i, j, host
+    cdef int64_t e
+    cdef float best
+    for i in range(g.n):
+        if leader[i] >= 0 and leader[i] != i:
+            size[leader[i]] += size[i]
+    for i in range(g.n):
+        if leader[i] >= 0:
+            continue
+        best, host = -1, i
+        for e in range(g.indptr[i], g.indptr[i + 1] if size[i] < limit else 0):
+            j = g.indices[e]
+            if j < g.n and leader[j] >= 0 and g.weights[e] > best and size[i] + size[leader[j]] <= limit:
+                best, host = g.weights[e], leader[j]
+        leader[i] = host
+        if host != i:
+            size[host] += size[i]
+
+
+def match(indptr, indices, weights, sizes, int pair_limit, int adoption_limit):
+    """One round of heavy-edge matching. Returns a label per node, in order of first appearance, and their count.
+
+    A node left without a partner joins the group of its strongest neighbour. Sizes are positive.
+    """
+    cdef Graph g = graph_of(indptr, indices, weights)
+    labels = np.full(g.n, -1, np.int32)
+    if g.n == 0:
+        return labels, 0
+    cdef int[::1] size = sizes.astype(np.int32), leader = labels
+    cdef int i, count = 0
+    with nogil:
+        pair_up(&g, &size[0], pair_limit, &leader[0])
+        adopt_leftovers(&g, &size[0], adoption_limit, &leader[0])
+        size[:] = -1
+        for i in range(g.n):
+            if size[leader[i]] < 0:
+                size[leader[i]] = count
+                count += 1
+            leader[i] = size[leader[i]]
+    return labels, count
+
+
+def group(const int[::1] labels, int count):
+    """The nodes of each label, as (start, members)."""
+    starts, members = np.zeros(count + 2, np.int64), np.empty(labels.shape[0], np.int32)
+    cdef int64_t[::1] start = starts
+    cdef int[::1] member = members
+    cdef int i
+    with nogil:
+        for i in range(labels.shape[0]):
+            start[labels[i] + 2] += 1
+        for i in range(count):
+            start[i + 2] += start[i + 1]
+        for i in range(labels.shape[0]):
+            member[start[labels[i] + 1]] = i
+            start[labels[i] + 1] += 1
+    return starts[:count + 1], members
+
+
+def contract(indptr, indices, weights, const int[::1] labels, const int64_t[::1] start, const int[::1] members,
+             int first, int last, int ncolumns):
+    """Rows first .. last of the graph between labels, with summed weights and without loops."""
+    cdef Graph g = graph_of(indptr, indices, weights)
+    cdef int64_t i, e, count = 0, bound = 1
+    cdef int c, label
+    with nogil:
+        for i in range(start[first], start[last]):
+            bound += g.indptr[members[i] + 1] - g.indptr[members[i]]
+    result = np.zeros(last - first + 1, np.int64), np.empty(bound, np.int32), np.empty(bound, np.float32)
+    cdef int64_t[::1] new_indptr = result[0], place = np.full(ncolumns, -1, np.int64)
+    cdef int[::1] new_indices = result[1]
+    cdef float[::1] new_weights = result[2]
+    with nogil:
+        for c in range(first, last):
+            for i in range(start[c], start[c + 1]):
+                for e in range(g.indptr[members[i]], g.indptr[members[i] + 1]):
+                    label = labels[g.indices[e]]
+                    if label == c:
+                        continue
+                    if place[label] < new_indptr[c - first]:
+                        place[label], new_indices[count], new_weights[count] = count, label, g.weights[e]
+                        count += 1
+                    else:
+                        new_weights[place[label]] += g.weights[e]
+            new_indptr[c - first + 1] = count
+    return result[0], result[1][:count], result[2][:count]
+
+
+def sort_rows(const int64_t[::1] indptr, int[::1] indices):
+    cdef int i
+    with nogil:
+        for i in range(indptr.shape[0] - 1):
+            if indptr[i + 1] > indptr[i]:
+                sort(&indices[indptr[i]], indptr[i + 1] - indptr[i])
+
+
+cdef int search(const int64_t[::1] indptr, const int[::1] indices, int root, uint8_t[::1] state, uint8_t unseen,
+                int[::1] order, int count) noexcept nogil:
+    cdef int head = count, node
+    cdef int64_t e
+    order[count], state[root] = root, unseen - 1
+    count += 1
+    while head < count:
+        for e in range(indptr[order[head]], indptr[order[head] + 1]):
+            node = indices[e]
+            if node < state.shape[0] and state[node] == unseen:
+                order[count], state[node] = node, unseen - 1
+                count += 1
+        head += 1
+    return count
+
+
+def breadth_first(const int64_t[::1] indptr, const int[::1] indices, const int[::1] subset):
+    """The subset in breadth-first order, each of its components searched from a far end."""
+    result = np.empty(subset.shape[0], np.int32)
+    cdef int[::1] order = result
+    cdef uint8_t[::1] state = np.zeros(indptr.shape[0] - 1, np.uint8)
+    cdef int i, end, count = 0
+    with nogil:
+        for i in range(subset.shape[0]):
+            state[subset[i]] = 2
+        for i in range(subset.shape[0]):
+            if state[subset[i]] == 2:
+                end = search(indptr, indices, subset[i], state, 2, order, count)
+                count = search(indptr, indices, order[end - 1], state, 1, order, count)
+    return result
+
+
+def colour_greedily(const int64_t[::1] indptr, const int[::1] conflicts, const int[::1] rows, int[::1] colours,
+                    int capacity):
+    """Give node rows[i] the lowest colour that none of its conflicts has and that fewer than `capacity` rows took."""
+    cdef int i, colour, bound = 2 + np.max(colours, initial=0) + rows.shape[0]
+    cdef int[::1] barred = np.full(bound, -1, np.int32), load = np.zeros(bound, np.int32)
+    cdef int64_t e
+    with nogil:
+        for i in range(rows.shape[0]):
+            for e in range(indptr[i], indptr[i + 1]):
+                if colours[conflicts[e]] >= 0:
+                    barred[colours[conflicts[e]]] = i
+            colour = 0
+            while barred[colour] == i or load[colour] >= capacity:
+                colour += 1
+            colours[rows[i]] = colour
+            load[colour] += 1
+
+
+cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
+    x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
+    x = (x ^ (x >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
+    return x ^ (x >> 32)
+
+
+def pattern_keys(const int64_t[::1] indptr, const int[::1] indices, const int[::1] rows, int block):
+    """A hash for each row of the set of its columns // block. Equal columns must be adjacent."""
+    result = np.zeros(rows.shape[0], np.uint64)
+    cdef uint64_t[::1] keys = result
+    cdef int i, previous, current
+    cdef int64_t e
+    with nogil:
+        for i in range(rows.shape[0]):
+            previous = -1
+            for e in range(indptr[rows[i]], indptr[rows[i] + 1]):
+                current = indices[e] if block == 1 else indices[e] // block
+                if current != previous:
+                    keys[i] += scramble(current)
+                previous = current
+    return result

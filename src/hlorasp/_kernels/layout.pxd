@@ -1,0 +1,17 @@
+# How a run of processed clusters lies in the three flat arrays of a finished factor.
+#
+# `headers` has a row per cluster. For each in turn, `slots` holds the columns of F, and `values` holds T (size x size)
+# for each side and then F (fine x ncolumns) for each side, column-major.
+from libc.stdint cimport int64_t
+
+
+cdef struct Header:
+    int start      # the cluster's first slot
+    int size
+    int rank
+    int positive
+    int ncolumns
+
+
+cdef inline int64_t values_of(const Header* header, int sides) noexcept nogil:
+    return sides * (<int64_t>header.size * header.size + <int64_t>(header.size - header.rank) * header.ncolumns)

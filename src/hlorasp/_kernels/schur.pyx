@@ -1,0 +1,361 @@
+"""The Schur update, left-looking: a block row is made only when its cluster's turn comes.
+
+Block (s, t) starts from whichever of the two was processed last: that cluster's coupling, or the level's matrix if
+neither was. Every common neighbour p processed since then subtracts F_p[:, s]^H F_p[:, t].
+"""
+
+from libc.limits cimport INT_MAX
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from .dense cimport Product, is_small, multiply, simd
+from .memory cimport Arena, spend, take
+from .scalars cimport GENERAL, clear, column, copy, is_double, mirror, scalar
+from .sorting cimport sort
+from .store cimport Coupling, Level, Record, Rows, Segment, coupling_offsets, find_coupling
+
+
+# One neighbour's contribution to a panel.
+cdef struct Update:
+    int cluster
+    Segment own      # its columns in the panel's cluster
+    int stale        # columns from `stale` up to `fresh` belong to clusters that were processed after it
+    int fresh
+
+
+cdef inline int version(const Panel* panel, int cluster) noexcept nogil:
+    """When the cluster's unknowns last changed."""
+    return cluster if cluster < panel.now else -1
+
+
+cdef inline int width(const Level* level, const Panel* panel, int cluster) noexcept nogil:
+    return level.records[cluster].rank if cluster < panel.now else level.size[cluster]
+
+
+cdef inline void visit(Panel* panel, int cluster) noexcept nogil:
+    panel.reach[panel.nreach] = cluster
+    panel.nreach += panel.base[cluster] < 0
+    panel.base[cluster] = 0
+
+
+cdef int find_reach(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
+    """A held cluster is never eliminated, so no fill passes through it."""
+    cdef int p, s = panel.cluster
+    cdef int64_t i, j, bound = 2
+    for i in range(level.indptr[s], level.indptr[s + 1]):
+        p = level.neighbours[i]
+        bound += 1 + level.indptr[p + 1] - level.indptr[p]
+    panel.reach = <int*>take(arena, min(bound, level.nclusters + 1), sizeof(int))
+    visit(panel, s)
+    for i in range(level.indptr[s], level.indptr[s + 1]):
+        p = level.neighbours[i]
+        visit(panel, p)
+        if p < level.nactive:
+            for j in range(level.indptr[p], level.indptr[p + 1]):
+                visit(panel, level.neighbours[j])
+    sort(panel.reach, panel.nreach)
+    return 0
+
+
+cdef int find_updates(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
+    cdef int j, p, s = panel.cluster
+    cdef int64_t i
+    cdef const Record* record
+    cdef Segment segment
+    cdef Update update
+    panel.updates = take(arena, level.indptr[s + 1] - level.indptr[s], sizeof(Update))
+    panel.nupdates = 0
+    for i in range(level.indptr[s], level.indptr[s + 1]):
+        p = level.neighbours[i]
+        if version(panel, p) <= version(panel, s):
+            continue
+        record = level.records + p
+        update = Update(p, Segment(s, 0, 0), 0, 0)
+        for j in range(record.nsegments):
+            segment = record.segments[j]
+            if segment.cluster == s:
+                update.own = segment
+            if segment.cluster < p:
+                update.stale = segment.first + segment.count
+            if segment.cluster < panel.now:
+                update.fresh = segment.first + segment.count
+        if update.own.count:
+            (<Update*>panel.updates)[panel.nupdates] = update
+            panel.nupdates += 1
+    return 0
+
+
+cdef inline void mark_range(int* place, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        place[i] = 0
+
+
+cdef void mark_matrix(const Level* level, Panel* panel) noexcept nogil:
+    cdef const Rows* rows = &level.rows
+    cdef int64_t i, j
+    cdef int node, t
+    for i in range(level.member_start[panel.cluster], level.member_start[panel.cluster + 1]):
+        for j in range(rows.indptr[level.members[i]], rows.indptr[level.members[i] + 1]):
+            node = rows.indices[j]
+            t = rows.cluster[node]
+            if t >= panel.now and panel.base[t] >= 0:
+                mark_range(panel.place + panel.base[t] + rows.offset[node], rows.size[node])
+
+
+cdef inline bint is_current(const Panel* panel, const Coupling* own) noexcept nogil:
+    return panel.base[own.cluster] >= 0 and version(panel, own.cluster) <= panel.cluster
+
+
+cdef inline const Coupling* incoming(const Level* level, const Panel* panel, int t) noexcept nogil:
+    """The coupling of t to the panel's cluster, if t was processed later."""
+    if panel.base[t] < 0 or version(panel, t) <= version(panel, panel.cluster):
+        return NULL
+    return find_coupling(level.records + t, panel.cluster)
+
+
+cdef void mark_records(const Level* level, Panel* panel) noexcept nogil:
+    cdef const Record* record = level.records + panel.cluster
+    cdef const Update* update
+    cdef Segment segment
+    cdef int i, j, k, t
+    for i in range(record.ncouplings):
+        if is_current(panel, record.couplings + i):
+            panel.place[panel.base[record.couplings[i].cluster]] = 0
+    for i in range(panel.nreach):
+        t = panel.reach[i]
+        if incoming(level, panel, t) != NULL:
+            mark_range(panel.place + panel.base[t], level.records[t].rank)
+    for i in range(panel.nupdates):
+        update = <Update*>panel.updates + i
+        record = level.records + update.cluster
+        for j in range(record.nsegments):
+            segment = record.segments[j]
+            t = segment.cluster
+            if panel.base[t] >= 0 and version(panel, t) < update.cluster:
+                for k in range(segment.first, segment.first + segment.count):
+                    panel.place[panel.base[t] + record.slots[k] - level.start[t]] = 0
+
+
+cdef inline bint any_marked(const int* place, int count) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        if place[i] == 0:
+            return True
+    return False
+
+
+cdef inline void number_cluster(Panel* panel, int t, int count, bint whole) noexcept nogil:
+    cdef int* place = panel.place + panel.base[t]
+    cdef int i, marked, total = panel.ncolumns
+    for i in range(count):
+        marked = whole | (place[i] == 0)
+        panel.offsets[total] = i
+        place[i] = total if marked else -1
+        total += marked
+    panel.ncolumns = total
+
+
+cdef void number_columns(const Level* level, Panel* panel, bint by_cluster) noexcept nogil:
+    cdef int i, t, first, count
+    panel.ncolumns = panel.nsegments = 0
+    number_cluster(panel, panel.cluster, panel.rows, True)
+    for i in range(panel.nreach):
+        t, first = panel.reach[i], panel.ncolumns
+        if t == panel.cluster or panel.base[t] < 0:
+            continue
+        count = width(level, panel, t)
+        if any_marked(panel.place + panel.base[t], count):
+            number_cluster(panel, t, count, by_cluster)
+            panel.segments[panel.nsegments] = Segment(t, first, panel.ncolumns - first)
+            panel.nsegments += 1
+
+
+cdef int lay_out(Arena* arena, const Level* level, Panel* panel, const int* next_position) except -1 nogil:
+    """Find the nonzero columns, given the panel's `cluster`, `now` and `base`.
+
+    With `next_position` the panel is a block row of the next level's matrix: it takes whole clusters, and only
+    those that will not be processed before its own.
+    """
+    cdef int i, t, s = panel.cluster
+    cdef int64_t total = 0
+    panel.rows, panel.nreach = width(level, panel, s), 0
+    find_reach(arena, level, panel)
+    for i in range(panel.nreach):
+        t = panel.reach[i]
+        if next_position != NULL and next_position[t] < next_position[s]:
+            panel.base[t] = -1
+        else:
+            panel.base[t] = total
+            total += width(level, panel, t)
+    panel.place = <int*>take(arena, total, sizeof(int))
+    panel.offsets = <int*>take(arena, total + 1, sizeof(int))
+    panel.segments = <Segment*>take(arena, panel.nreach, sizeof(Segment))
+    memset(panel.place, -1, total * sizeof(int))
+    find_updates(arena, level, panel)
+    if s >= panel.now:
+        mark_matrix(level, panel)
+    mark_records(level, panel)
+    number_columns(level, panel, next_position != NULL)
+    if <int64_t>panel.rows * max(panel.ncolumns, 3 * <int64_t>panel.rows) > INT_MAX:
+        with gil:
+            raise MemoryError(f"a {panel.rows:,} x {panel.ncolumns:,} block is beyond LAPACK's 32-bit sizes")
+    return spend(arena, 100.0 * total)
+
+
+cdef void forget(Panel* panel) noexcept nogil:
+    cdef int i
+    for i in range(panel.nreach):
+        panel.base[panel.reach[i]] = -1
+
+
+cdef void copy_matrix(const Level* level, const Panel* panel, int side, scalar* values) noexcept nogil:
+    cdef const Rows* rows = &level.rows
+    cdef const scalar* source
+    cdef scalar* target
+    cdef int64_t i, j
+    cdef int own, node, t, height, row, k
+    for i in range(level.member_start[panel.cluster], level.member_start[panel.cluster + 1]):
+        own = level.members[i]
+        height = rows.size[own]
+        source = <scalar*>rows.values[side] + rows.value_start[own]
+        for j in range(rows.indptr[own], rows.indptr[own + 1]):
+            node = rows.indices[j]
+            t = rows.cluster[node]
+            if t >= panel.now and panel.base[t] >= 0:
+                target = column(values, panel.rows, panel.place[panel.base[t] + rows.offset[node]]) + rows.offset[own]
+                for k in range(rows.size[node]):
+                    for row in range(height):
+                        column(target, panel.rows, k)[row] = column(source, height, k)[row]
+            source = column(source, height, rows.size[node])
+
+
+cdef void copy_couplings(const Level* level, const Panel* panel, int side, scalar* values) noexcept nogil:
+    cdef const Record* record = level.records + panel.cluster
+    cdef const Coupling* block
+    cdef const int* offsets
+    cdef const scalar* source
+    cdef scalar* target
+    cdef int i, j, k, t, rank, m = panel.rows, across = 1 - side if level.kind == GENERAL else 0
+    for i in range(record.ncouplings):
+        block = record.couplings + i
+        if is_current(panel, block):
+            offsets = coupling_offsets(level, m, block)
+            for j in range(block.count):
+                target = column(values, m, panel.place[panel.base[block.cluster] + offsets[j]])
+                copy(m, column(<scalar*>block.data, m, side * block.count + j), target)
+    for i in range(panel.nreach):
+        t = panel.reach[i]
+        block = incoming(level, panel, t)
+        if block != NULL:
+            rank = level.records[t].rank
+            offsets = coupling_offsets(level, rank, block)
+            source = column(<scalar*>block.data, rank, across * block.count)
+            target = column(values, m, panel.place[panel.base[t]])
+            for j in range(block.count):
+                for k in range(rank):
+                    column(target, m, k)[offsets[j]] = mirror(level.kind, column(source, rank, j)[k])
+
+
+cdef void find_targets(const Level* level, const Panel* panel, const Update* update, int* targets) noexcept nogil:
+    """The panel's column for each column of the neighbour's F, or -1."""
+    cdef const Record* record = level.records + update.cluster
+    cdef Segment segment
+    cdef int i, j, t
+    for i in range(record.nsegments):
+        segment = record.segments[i]
+        t = segment.cluster
+        if version(panel, t) < update.cluster:
+            for j in range(segment.first, segment.first + segment.count):
+                targets[j] = panel.place[panel.base[t] + record.slots[j] - level.start[t]] if panel.base[t] >= 0 else -1
+
+
+# Room for applying any one update of a panel.
+cdef struct Buffers:
+    int* targets
+    int* rows
+    void* left
+    void* product
+
+
+cdef int subtract_scattered(Arena* arena, Product* p, Buffers* buffers, scalar* values) except -1 nogil:
+    """Subtract a product whose rows belong at `buffers.rows`."""
+    cdef scalar* product = <scalar*>buffers.product
+    cdef const int* rows = buffers.rows
+    cdef scalar* target
+    cdef int i, j, count = p.rows
+    cdef bint adjacent = rows[count - 1] - rows[0] == count - 1
+    multiply(arena, count, p.inner, p.columns, <scalar*>p.left, count, <scalar*>p.right, product)
+    for j in range(p.columns):
+        if p.targets[j] >= 0:
+            target = column(values, p.out_stride, p.targets[j])
+            if adjacent:
+                target += rows[0]
+                for i in range(count):
+                    target[i] -= product[i]
+            else:
+                for i in range(count):
+                    target[rows[i]] -= product[i]
+        product += count
+    return 0
+
+
+cdef int apply_update(Arena* arena, const Level* level, const Panel* panel, const Update* update, int side,
+                      Buffers* buffers, scalar* values) except -1 nogil:
+    cdef const Record* record = level.records + update.cluster
+    cdef int i, k, row, fine = record.fine, count = update.own.count
+    cdef int across = 1 - side if level.kind == GENERAL else 0
+    cdef const scalar* factor = column(<scalar*>record.factor, fine, side * record.ncolumns)
+    cdef const scalar* own = column(<scalar*>record.factor, fine, across * record.ncolumns + update.own.first)
+    cdef scalar* left = <scalar*>buffers.left
+    for i in range(count):
+        buffers.rows[i] = record.slots[update.own.first + i] - level.start[panel.cluster]
+    # Padding the rows with zeros lets the product subtract in place, at the price of more vector operations.
+    cdef int top = buffers.rows[0], span = buffers.rows[count - 1] - top + 1, lanes = 64 // sizeof(scalar)
+    cdef int extra = (span + lanes - 1) // lanes - (count + lanes - 1) // lanes
+    cdef bint in_place = is_small(span, fine, values) and extra * fine <= 4 * count + 16
+    cdef int height = span if in_place else count
+    if height > count:
+        clear(<Py_ssize_t>height * fine, left)
+    for i in range(count):
+        row = buffers.rows[i] - top if in_place else i
+        for k in range(record.positive):
+            column(left, height, k)[row] = mirror(level.kind, column(own, fine, i)[k])
+        for k in range(record.positive, fine):
+            column(left, height, k)[row] = -mirror(level.kind, column(own, fine, i)[k])
+    find_targets(level, panel, update, buffers.targets)
+    cdef Product p = Product(height, fine, 0, left, height, NULL, 1, fine, values + top, panel.rows, NULL)
+    for i in range(2):
+        k = update.fresh if i else 0
+        p.columns = record.ncolumns - k if i else update.stale
+        p.right, p.targets = column(factor, fine, k), buffers.targets + k
+        if in_place:
+            simd().product[is_double(values)](&p)
+            spend(arena, 2.0 * count * fine * p.columns)
+        else:
+            subtract_scattered(arena, &p, buffers, values)
+    return 0
+
+
+cdef int assemble(Arena* arena, const Level* level, const Panel* panel, int side, scalar* values) except -1 nogil:
+    """Fill one side of a panel that has been laid out."""
+    cdef const Update* updates = <Update*>panel.updates
+    cdef const Record* record
+    cdef Py_ssize_t columns = 0, fine = 0, product = 0
+    cdef int i
+    clear(<Py_ssize_t>panel.rows * panel.ncolumns, values)
+    if panel.cluster >= panel.now:
+        copy_matrix(level, panel, side, values)
+    copy_couplings(level, panel, side, values)
+    for i in range(panel.nupdates):
+        record = level.records + updates[i].cluster
+        columns, fine = max(columns, record.ncolumns), max(fine, record.fine)
+        product = max(product, <Py_ssize_t>record.ncolumns * updates[i].own.count)
+    cdef Buffers buffers
+    buffers.targets = <int*>take(arena, columns, sizeof(int))
+    buffers.rows = <int*>take(arena, panel.rows, sizeof(int))
+    buffers.left = take(arena, fine * panel.rows, sizeof(scalar))
+    buffers.product = take(arena, product, sizeof(scalar))
+    for i in range(panel.nupdates):
+        apply_update(arena, level, panel, updates + i, side, &buffers, values)
+    return 0

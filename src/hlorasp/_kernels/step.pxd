@@ -1,0 +1,39 @@
+from .compress cimport Truncation
+from .memory cimport Arena
+from .pivoting cimport Reduction
+from .scalars cimport scalar
+from .schur cimport Panel
+from .store cimport Level
+
+
+cdef struct Rule:
+    Truncation truncation
+    bint relative       # the paper's rule instead of the scaled one
+    double weak         # a neighbour's column up to this scaled norm is treated as well-separated
+    double negligible   # a column of the coarse rows up to this scaled norm is dropped
+
+
+cdef struct Tally:
+    int repairs         # blocks that had lost definiteness
+    int delayed         # fine unknowns passed on for want of a stable pivot
+    int null            # pivots at rounding level, replaced
+
+
+# One cluster's elimination. Columns are counted from the end of the diagonal block.
+cdef struct Step:
+    Panel panel
+    Reduction block
+    int ncolumns
+    void* diagonal
+    void* outer[2]      # the panel beyond the diagonal block, for each side
+    void* scaled[2]     # the same times the transform
+    int* slots          # per column
+    char* near          # per column: whether it belongs to a neighbour
+    bint identity       # the middle of `block` is the identity, and is not stored
+    bint exact          # ... and the transform is an inverse Cholesky factor of the diagonal block, rotated
+    int rank
+    int positive
+
+
+cdef int split(Arena* arena, const Level* level, const Rule* rule, Step* step, Tally* tally,
+               const scalar* tag) except -1 nogil

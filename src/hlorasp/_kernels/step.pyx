@@ -1,0 +1,281 @@
+"""The splitting of one cluster into coarse and fine unknowns.
+
+The outcome is a transform T under which the fine unknowns have pivots of +-1, no coupling to the coarse ones, and a
+coupling to well-separated clusters that is small enough to drop. For a positive definite block T = Q^H L^-1.
+"""
+
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from .compress cimport Basis, Truncation, condense, find_basis, rotate, truncate_by_svd
+from .dense cimport column_squares, multiply, require_finite
+from .lapack cimport blas_int, gemm, lu, lu_solve_adjoint
+from .memory cimport Arena, take
+from .pivoting cimport diagonalize, inverse_cholesky, null_substitute, null_threshold, repair
+from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate, copy, inverse_root, real_part, scalar,
+                       scale_row, set_identity, sides_of, square, swap, times, transpose)
+from .schur cimport assemble
+from .store cimport Level, Segment
+
+cdef double STABLE_PIVOT = 0.01  # of its row's largest entry; a smaller pivot is delayed
+cdef double HARMLESS_GROWTH = 2  # rows of L^-1 A up to this size need no second look at the pivots
+
+
+cdef inline scalar* new_block(Arena* arena, Py_ssize_t rows, Py_ssize_t columns, const scalar* tag) except NULL nogil:
+    return <scalar*>take(arena, rows * columns, sizeof(scalar))
+
+
+cdef inline bint is_neighbour(const Level* level, int s, int t) noexcept nogil:
+    cdef int64_t middle, low = level.indptr[s], high = level.indptr[s + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if level.neighbours[middle] < t:
+            low = middle + 1
+        else:
+            high = middle
+    return low < level.indptr[s + 1] and level.neighbours[low] == t
+
+
+cdef int gather(Arena* arena, const Level* level, Step* step, const scalar* tag) except -1 nogil:
+    """Assemble the panel, and tell the neighbours' columns from the well-separated ones."""
+    cdef int i, j, side, m = step.panel.rows
+    cdef scalar* values
+    cdef Segment segment
+    step.ncolumns = step.panel.ncolumns - m
+    step.block.kind, step.block.size = level.kind, m
+    step.block.middle = new_block(arena, m, m, tag)
+    for side in range(sides_of(level.kind) - 1, -1, -1):
+        step.diagonal = values = new_block(arena, m, step.panel.ncolumns, tag)
+        assemble(arena, level, &step.panel, side, values)
+        step.outer[side] = column(values, m, m)
+        step.scaled[side] = new_block(arena, m, step.ncolumns, tag)
+        step.block.transform[side] = new_block(arena, m, m, tag)
+    if level.kind != GENERAL:
+        step.block.transform[1] = step.block.transform[0]
+    step.slots = <int*>take(arena, step.ncolumns, sizeof(int))
+    step.near = <char*>take(arena, step.ncolumns, 1)
+    for i in range(step.panel.nsegments):
+        segment = step.panel.segments[i]
+        memset(step.near + segment.first - m, is_neighbour(level, step.panel.cluster, segment.cluster), segment.count)
+        for j in range(segment.first, segment.first + segment.count):
+            step.slots[j - m] = level.start[segment.cluster] + step.panel.offsets[j]
+    return 0
+
+
+cdef int factor_diagonal(Arena* arena, Step* step, Tally* tally, const scalar* tag) except -1 nogil:
+    cdef int side, i, m = step.block.size
+    cdef int first[2]
+    cdef const scalar* diagonal = <scalar*>step.diagonal
+    cdef scalar* middle = <scalar*>step.block.middle
+    cdef double norm
+    column_squares(m * m, 1, diagonal, 0, &norm)
+    require_finite(norm)
+    step.exact = step.block.kind <= HERMITIAN and inverse_cholesky(m, diagonal, <scalar*>step.block.transform[0])
+    step.identity = step.exact or step.block.kind == DEFINITE
+    if step.identity:
+        if not step.exact:
+            tally.repairs += repair(arena, m, diagonal, <scalar*>step.block.transform[0], &tally.null) > 0
+        return 0
+    copy(m * m, diagonal, middle)
+    for side in range(sides_of(step.block.kind)):
+        set_identity(m, <scalar*>step.block.transform[side])
+    first[0] = first[1] = 0
+    cdef int remainder = diagonalize(arena, &step.block, first, null_threshold(diagonal), tag)
+    if step.ncolumns == 0:  # nothing outside the cluster can supply the missing pivots
+        tally.null += remainder
+        for i in range(remainder):
+            clear(remainder, column(middle, m, i))
+            column(middle, m, i)[i] = 1
+            for side in range(sides_of(step.block.kind)):
+                scale_row(m, <scalar*>step.block.transform[side], i, inverse_root(null_substitute(diagonal)))
+    return 0
+
+
+cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, const scalar* tag) except -1 nogil:
+    """Scale down the rows that a small pivot has blown up.
+
+    An indefinite block keeps the small pivot in its middle, to be delayed. In a repaired block the middle is taken
+    for the identity all the same, which raises the pivot until its update cannot ruin the neighbours.
+    """
+    cdef int i, j, m = step.block.size
+    cdef scalar* scaled = <scalar*>step.scaled[side]
+    cdef scalar* middle = <scalar*>step.block.middle
+    cdef double* factors = <double*>take(arena, m, sizeof(double))
+    cdef double weight, worst = 1
+    for i in range(m):
+        factors[i] = 1
+    for j in range(step.ncolumns):
+        weight = square(level.weights[step.slots[j]]) if level.kind == DEFINITE else 1
+        for i in range(m):
+            factors[i] = max(factors[i], weight * square(column(scaled, m, j)[i]))
+    for i in range(m):
+        worst = max(worst, factors[i])
+        factors[i] = inverse_root(factors[i])
+    if worst <= HARMLESS_GROWTH * HARMLESS_GROWTH and level.kind != DEFINITE:
+        return 0
+    if step.identity and level.kind != DEFINITE:
+        set_identity(m, middle)
+        step.identity = step.exact = False
+    for j in range(step.ncolumns):
+        for i in range(m):
+            column(scaled, m, j)[i] = times(column(scaled, m, j)[i], factors[i])
+    for i in range(m):
+        scale_row(m, <scalar*>step.block.transform[side], i, factors[i])
+    if step.identity:
+        return 0
+    for j in range(m):
+        for i in range(m):
+            weight = factors[i] * factors[j] if level.kind != GENERAL else factors[j] if side else factors[i]
+            column(middle, m, j)[i] = times(column(middle, m, j)[i], weight)
+    return 0
+
+
+cdef int scale_panel(Arena* arena, const Level* level, const Rule* rule, Step* step, const scalar* tag) except -1 nogil:
+    """Apply the transform to the panel, and hand the weak columns of neighbours to the compression."""
+    cdef int side, j, m = step.block.size, n = step.ncolumns
+    cdef double* squares = <double*>take(arena, 2 * n, sizeof(double))
+    cdef double total = 0, top
+    for side in range(sides_of(level.kind)):
+        multiply(arena, m, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side],
+                 <scalar*>step.scaled[side])
+        column_squares(m, n, <scalar*>step.scaled[side], m, squares + side * n)
+        top = 0
+        for j in range(n):
+            total += squares[side * n + j]
+            top = max(top, squares[side * n + j])
+        require_finite(total)
+        if not step.exact if level.kind == DEFINITE else top > HARMLESS_GROWTH * HARMLESS_GROWTH:
+            limit_rows(arena, level, step, side, tag)
+    for j in range(n):
+        top = max(squares[j], squares[n + j]) if level.kind == GENERAL else squares[j]
+        if top * square(level.weights[step.slots[j]]) <= rule.weak * rule.weak:
+            step.near[j] = False
+    return 0
+
+
+cdef int mode_coordinates(Arena* arena, const Level* level, const Step* step, scalar* out) except -1 nogil:
+    """The near-nullspace vectors in the cluster's transformed unknowns; conjugated unless the kind is Hermitian."""
+    cdef int i, j, m = step.block.size, count = level.nmodes
+    cdef const scalar* modes = column(<scalar*>level.modes, count, level.start[step.panel.cluster])
+    cdef const scalar* transform = <scalar*>step.block.transform[1]
+    cdef scalar* work = new_block(arena, m, max(m, count), out)
+    for j in range(count):
+        for i in range(m):
+            column(out, m, j)[i] = column(modes, count, i)[j]
+            if level.kind > HERMITIAN:
+                column(out, m, j)[i] = conjugate(column(out, m, j)[i])
+    if step.exact:  # T^-H = T D
+        multiply(arena, m, m, count, <scalar*>step.diagonal, m, out, work)
+        return multiply(arena, m, m, count, transform, m, work, out)
+    cdef blas_int* pivots = <blas_int*>take(arena, m, sizeof(blas_int))
+    copy(m * m, transform, work)
+    if lu(m, work, pivots):
+        lu_solve_adjoint(m, work, pivots, count, out)
+    return 0
+
+
+cdef int kept_vectors(Arena* arena, const Level* level, const Step* step, int side, scalar* out) except -1 nogil:
+    """Directions that must stay coarse for the dropped block to vanish on the near-nullspace; returns their count."""
+    cdef int j, k, kept = 0, m = step.block.size, n = step.ncolumns, count = level.nmodes
+    cdef scalar* far
+    if count and side == 0:
+        far = new_block(arena, n, count, out)
+        for j in range(n):
+            for k in range(count):
+                column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
+        multiply(arena, m, n, count, <scalar*>step.scaled[0], m, far, out)
+        kept = count
+    if count and side == sides_of(level.kind) - 1:
+        mode_coordinates(arena, level, step, column(out, m, kept))
+        kept += count
+    return kept
+
+
+cdef int compress(Arena* arena, const Level* level, const Rule* rule, Step* step, int side, Basis* basis,
+                  const scalar* tag) except -1 nogil:
+    """Find the coarse directions of one side. This uses up the scaled panel."""
+    cdef int i, j, count = 0, m = step.block.size
+    cdef scalar* far = <scalar*>step.scaled[side]
+    cdef const scalar* source = <scalar*>step.outer[side] if rule.relative else far
+    cdef scalar* vectors = new_block(arena, m, m + 2 * level.nmodes, tag)
+    cdef double weight
+    cdef int kept = kept_vectors(arena, level, step, side, vectors)
+    for j in range(step.ncolumns):
+        if not step.near[j]:
+            weight = 1 if rule.relative else level.weights[step.slots[j]]
+            for i in range(m):
+                column(far, m, count)[i] = times(column(source, m, j)[i], weight)
+            count += 1
+    basis.size, basis.rank = m, 0
+    if count == 0:
+        return 0
+    if rule.relative:
+        count = truncate_by_svd(arena, m, count, far, rule.truncation)
+        gemm(c"N", c"N", m, count, m, <scalar*>step.block.transform[side], m, far, m, column(vectors, m, kept), m)
+        return find_basis(arena, basis, kept + count, kept + count, vectors, Truncation(0, m))
+    count = condense(arena, m, count, far, rule.truncation)
+    copy(m * count, far, column(vectors, m, kept))
+    return find_basis(arena, basis, kept, kept + count, vectors, rule.truncation)
+
+
+cdef int rotate_middle(Arena* arena, Step* step, const Basis* bases, scalar* middle) except -1 nogil:
+    cdef int i, side, m = step.block.size
+    for side in range(2):
+        rotate(arena, bases + side, middle)
+        transpose(m, middle)
+        if step.block.kind <= HERMITIAN:
+            for i in range(m * m):
+                middle[i] = conjugate(middle[i])
+    return 0
+
+
+cdef void sort_signs(Step* step, const scalar* middle) noexcept nogil:
+    """Put the fine unknowns with pivot +1 first."""
+    cdef int i, m = step.block.size
+    cdef scalar* transform = <scalar*>step.block.transform[0]
+    step.positive = 0
+    for i in range(step.rank, m):
+        if real_part(column(middle, m, i)[i]) > 0:
+            swap(m, transform + i, transform + step.rank + step.positive, m)
+            step.positive += 1
+
+
+cdef int pass_modes_on(Arena* arena, const Level* level, const Step* step, const scalar* tag) except -1 nogil:
+    cdef int i, j, m = step.block.size, count = level.nmodes
+    cdef scalar* modes = column(<scalar*>level.modes, count, level.start[step.panel.cluster])
+    cdef scalar* coordinates = new_block(arena, m, count, tag)
+    cdef scalar value
+    mode_coordinates(arena, level, step, coordinates)
+    for i in range(step.rank):
+        for j in range(count):
+            value = column(coordinates, m, j)[i]
+            column(modes, count, i)[j] = value if level.kind <= HERMITIAN else conjugate(value)
+    return 0
+
+
+cdef int split(Arena* arena, const Level* level, const Rule* rule, Step* step, Tally* tally,
+               const scalar* tag) except -1 nogil:
+    """Given a panel that has been laid out, find the transform, the rank and the signs."""
+    cdef Basis bases[2]
+    cdef int first[2]
+    cdef int side
+    gather(arena, level, step, tag)
+    factor_diagonal(arena, step, tally, tag)
+    scale_panel(arena, level, rule, step, tag)
+    for side in range(sides_of(level.kind)):
+        compress(arena, level, rule, step, side, bases + side, tag)
+    for side in range(sides_of(level.kind)):
+        rotate(arena, bases + side, <scalar*>step.block.transform[side])
+    if level.kind != GENERAL:
+        bases[1] = bases[0]
+    if step.identity:
+        step.rank, step.positive = bases[0].rank, step.block.size - bases[0].rank
+    else:
+        first[0], first[1] = bases[0].rank, bases[1].rank
+        rotate_middle(arena, step, bases, <scalar*>step.block.middle)
+        step.rank = diagonalize(arena, &step.block, first, STABLE_PIVOT, tag)
+        tally.delayed += step.rank - max(first[0], first[1])
+        sort_signs(step, <scalar*>step.block.middle)
+    if level.nmodes and step.rank:
+        pass_modes_on(arena, level, step, tag)
+    return 0

@@ -1,0 +1,282 @@
+"""Forward and backward substitution over a run of clusters (the paper's Algorithm 2).
+
+The factor may be single precision, but the vectors and the arithmetic are double, so a sweep is a linear map to
+double precision. One right-hand side streams through vectorized loops; several go through matrix products.
+"""
+
+from libc.math cimport log
+from libc.stdint cimport int64_t
+
+from .dense cimport Strip, simd
+from .lapack cimport blas_int, gemm, lu
+from .layout cimport Header, values_of
+from .memory cimport Arena, Budget, address_of, drain, rewind, take
+from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex64, complex128, conjugate, copy, is_double,
+                       magnitude, parts_of, scalar, sides_of, wide)
+
+cdef enum:
+    LOOKAHEAD = 4096   # bytes that the forward sweep prefetches ahead
+
+
+cdef struct Run:
+    Kind kind
+    int count
+    const Header* headers
+    const int* slots
+    const void* values
+    int64_t nslots
+    int64_t nvalues
+    int largest_size
+    int largest_columns
+
+
+# One sweep. The vector holds `width` right-hand sides next to each other in every slot.
+cdef struct Pass:
+    int width
+    int left             # the side that plays the rows of the matrix; the other plays its columns
+    int right
+    bint conjugated      # the other side is the conjugate of this one
+    void* z              # width x size
+    void* product        # width x max(size, ncolumns)
+    void* block          # a block of the factor in double precision
+
+
+cdef inline const wide* widened(const Pass* p, const Strip* s, bint conjugated, const scalar* values,
+                                wide* tag) noexcept nogil:
+    cdef Py_ssize_t i, count = <Py_ssize_t>s.rows * s.columns * parts_of(values)
+    cdef double* block = <double*>p.block
+    if is_double(values) and not conjugated:
+        return <wide*>values
+    if is_double(values):
+        copy(count, <double*>values, block)
+    else:
+        for i in range(count):
+            block[i] = (<float*>values)[i]
+    if conjugated:
+        for i in range(1, count, 2):
+            block[i] = -block[i]
+    return <wide*>block
+
+
+cdef void combine(const Pass* p, Strip s, const scalar* values, const wide* vector, wide* out) noexcept nogil:
+    """out = block @ vector[slots]"""
+    cdef wide* work = <wide*>p.product
+    cdef int i, rows = s.rows
+    s.values = values
+    if p.width > 1:
+        if s.slots != NULL:
+            for i in range(s.columns):
+                copy(p.width, column(vector, p.width, s.slots[i]), column(work, p.width, i))
+            vector = work
+        gemm(c"N", c"T", p.width, rows, s.columns, vector, p.width, widened(p, &s, False, values, out), rows,
+             out, p.width)
+        return
+    s.step = parts_of(values)
+    s.rows *= s.step
+    simd().combine[is_double(values)](&s, <double*>vector, <double*>out)
+    if wide is complex128:
+        simd().combine[is_double(values)](&s, <double*>vector + 1, <double*>work)
+        for i in range(rows):
+            out[i] += 1j * work[i]
+
+
+cdef void project(const Pass* p, Strip s, const scalar* values, const wide* z, wide* vector) noexcept nogil:
+    """vector[slots] -= block.T @ z, with the block conjugated for a Hermitian matrix."""
+    cdef wide* work = <wide*>p.product
+    cdef wide* target
+    cdef int i, j, rows = s.rows
+    s.values = values
+    if p.width > 1:
+        gemm(c"N", c"N", p.width, s.columns, rows, z, p.width, widened(p, &s, p.conjugated, values, vector), rows,
+             work, p.width)
+        for j in range(s.columns):
+            target = column(vector, p.width, j if s.slots == NULL else s.slots[j])
+            for i in range(p.width):
+                target[i] -= column(work, p.width, j)[i]
+        return
+    s.step = parts_of(values)
+    s.rows *= s.step
+    if wide is double:
+        simd().project[is_double(values)](&s, z, vector)
+    else:
+        for j in range(2):  # the real and the imaginary part are each a real dot product
+            for i in range(rows):
+                work[i] = z[i] * (-1j if j else 1)
+                if not p.conjugated:
+                    work[i] = conjugate(work[i])
+            simd().project[is_double(values)](&s, <double*>work, <double*>vector + j)
+
+
+cdef inline void negate(Py_ssize_t count, wide* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        x[i] = -x[i]
+
+
+cdef void forward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
+    cdef const int* slots = run.slots
+    cdef const Header* h
+    cdef wide* z = <wide*>p.z
+    cdef wide* own
+    cdef int i, m, fine, sides = sides_of(run.kind)
+    for i in range(run.count):
+        h = run.headers + i
+        m, fine, own = h.size, h.size - h.rank, column(vector, p.width, h.start)
+        combine(p, Strip(m, m, NULL, NULL, 1, LOOKAHEAD), column(values, m, p.left * m), own, z)
+        copy(<Py_ssize_t>m * p.width, z, own)
+        negate(<Py_ssize_t>(fine - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
+        project(p, Strip(fine, h.ncolumns, NULL, slots, 1, LOOKAHEAD),
+                column(column(values, m, sides * m), fine, p.right * h.ncolumns), column(z, p.width, h.rank), vector)
+        values += values_of(h, sides)
+        slots += h.ncolumns
+
+
+cdef void backward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
+    cdef const int* slots = run.slots + run.nslots
+    cdef const Header* h
+    cdef wide* z = <wide*>p.z
+    cdef wide* own
+    cdef int i, m, fine, sides = sides_of(run.kind)
+    cdef Py_ssize_t j, behind
+    values += run.nvalues
+    for i in range(run.count - 1, -1, -1):
+        h = run.headers + i
+        m, fine, own = h.size, h.size - h.rank, column(vector, p.width, h.start)
+        values -= values_of(h, sides)
+        slots -= h.ncolumns
+        # Clusters are visited backwards but read forwards, so the prefetch aims at the cluster before.
+        behind = -max(values_of(h, sides) * <Py_ssize_t>sizeof(scalar), <Py_ssize_t>LOOKAHEAD)
+        clear(<Py_ssize_t>h.rank * p.width, z)
+        combine(p, Strip(fine, h.ncolumns, NULL, slots, 1, behind),
+                column(column(values, m, sides * m), fine, p.left * h.ncolumns), vector, column(z, p.width, h.rank))
+        for j in range(<Py_ssize_t>m * p.width):  # z is minus the transformed unknowns, since `project` subtracts
+            z[j] -= own[j]
+            own[j] = 0
+        negate(<Py_ssize_t>(fine - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
+        project(p, Strip(m, m, NULL, NULL, 1, behind), column(values, m, p.right * m), z, own)
+
+
+cdef int sweep(Arena* arena, const Run* run, Pass* p, bint forwards, const scalar* values,
+               wide* vector) except -1 nogil:
+    cdef int64_t longest = max(run.largest_size, run.largest_columns)
+    p.conjugated = run.kind <= HERMITIAN and wide is complex128
+    p.z = take(arena, <int64_t>p.width * run.largest_size, sizeof(wide))
+    p.product = take(arena, p.width * longest, sizeof(wide))
+    p.block = take(arena, run.largest_size * longest if p.width > 1 else 0, sizeof(wide))
+    if forwards:
+        forward(run, p, values, vector)
+    else:
+        backward(run, p, values, vector)
+    return 0
+
+
+cdef int add_determinants(Arena* arena, const Run* run, const scalar* values, complex128* phase,
+                          double* logarithm) except -1 nogil:
+    """Each step contributes its signs, over the determinants of its two transforms."""
+    cdef int i, j, side, m, sides = sides_of(run.kind)
+    cdef scalar* block
+    cdef blas_int* pivots
+    cdef complex128 turn, pivot
+    for i in range(run.count):
+        m = run.headers[i].size
+        rewind(arena)
+        block = <scalar*>take(arena, <int64_t>m * m, sizeof(scalar))
+        pivots = <blas_int*>take(arena, m, sizeof(blas_int))
+        turn = 1
+        for side in range(sides):
+            copy(<Py_ssize_t>m * m, column(values, m, side * m), block)
+            lu(m, block, pivots)
+            for j in range(m):
+                pivot = column(block, m, j)[j]
+                logarithm[0] -= log(magnitude(pivot)) * (3 - sides)
+                turn *= conjugate(pivot) / (magnitude(pivot) if pivots[j] == j + 1 else -magnitude(pivot))
+        if run.kind > HERMITIAN:
+            phase[0] *= turn if run.kind == GENERAL else turn * turn
+        if (m - run.headers[i].rank - run.headers[i].positive) & 1:
+            phase[0] = -phase[0]
+        values += values_of(run.headers + i, sides)
+    return 0
+
+
+cdef class Sweeper:
+    """A run of clusters whose headers and slots have been checked, so that no sweep can leave its arrays."""
+
+    cdef Run run
+    cdef Py_UCS4 dtype
+    cdef Budget budget
+    cdef int64_t length
+    cdef readonly object headers, slots, values
+
+    def __cinit__(self, int kind, int64_t length, headers, slots, values):
+        cdef Run* run = &self.run
+        self.headers, self.slots, self.values, self.length = headers, slots, values, length
+        if values.dtype.char not in "fdFD" or headers.ndim != 2 or headers.shape[1] != 5 or not 0 <= kind <= GENERAL:
+            raise ValueError("the factor's arrays have the wrong type or shape")
+        self.dtype, self.budget = values.dtype.char, Budget()
+        run.kind, run.count, run.nslots, run.nvalues = <Kind>kind, len(headers), slots.size, values.size
+        run.headers = <Header*>address_of(headers, "i4", 0)
+        run.slots = <int*>address_of(slots, "i4", 0)
+        run.values = address_of(values, values.dtype.char, 0)
+        if not self.is_consistent():
+            raise ValueError("the factor's index arrays contradict each other")
+
+    cdef bint is_consistent(self) noexcept:
+        cdef Run* run = &self.run
+        cdef int64_t i, nslots = 0, nvalues = 0
+        cdef const Header* h
+        for i in range(run.count):
+            h = run.headers + i
+            if min(h.start, h.rank, h.positive, h.ncolumns) < 0 or not 0 < h.size < 1 << 15:
+                return False
+            if <int64_t>h.rank + h.positive > h.size or <int64_t>h.start + h.size > self.length:
+                return False
+            nslots += h.ncolumns
+            nvalues += values_of(h, sides_of(run.kind))
+            if nslots > run.nslots or h.ncolumns >= 1 << 30:
+                return False
+            run.largest_size, run.largest_columns = max(run.largest_size, h.size), max(run.largest_columns, h.ncolumns)
+        for i in range(run.nslots):
+            if not 0 <= run.slots[i] < self.length:
+                return False
+        return nslots == run.nslots and nvalues == run.nvalues
+
+    def sweep(self, vector, bint forwards, bint transposed):
+        """Substitute in place in a (slots, right-hand sides) array. `transposed` matters for a general matrix only."""
+        cdef Pass p
+        cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 0)
+        cdef const Run* run = &self.run
+        p.width = vector.shape[1]
+        p.left = transposed and run.kind == GENERAL
+        p.right = not transposed and run.kind == GENERAL
+        cdef void* data = address_of(vector, "d" if self.dtype in "fd" else "D", self.length * p.width)
+        try:
+            with nogil:
+                if self.dtype == "f":
+                    sweep(&arena, run, &p, forwards, <float*>run.values, <double*>data)
+                elif self.dtype == "d":
+                    sweep(&arena, run, &p, forwards, <double*>run.values, <double*>data)
+                elif self.dtype == "F":
+                    sweep(&arena, run, &p, forwards, <complex64*>run.values, <complex128*>data)
+                else:
+                    sweep(&arena, run, &p, forwards, <complex128*>run.values, <complex128*>data)
+        finally:
+            drain(&arena)
+
+    def slogdet(self):
+        """This run's share of the determinant: a phase, and the logarithm of the modulus."""
+        cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 0)
+        cdef complex128 phase = 1
+        cdef double logarithm = 0
+        try:
+            with nogil:
+                if self.dtype == "f":
+                    add_determinants(&arena, &self.run, <float*>self.run.values, &phase, &logarithm)
+                elif self.dtype == "d":
+                    add_determinants(&arena, &self.run, <double*>self.run.values, &phase, &logarithm)
+                elif self.dtype == "F":
+                    add_determinants(&arena, &self.run, <complex64*>self.run.values, &phase, &logarithm)
+                else:
+                    add_determinants(&arena, &self.run, <complex128*>self.run.values, &phase, &logarithm)
+        finally:
+            drain(&arena)
+        return phase, logarithm

@@ -1,0 +1,151 @@
+"""The matching of rows to columns with the least total cost, by shortest augmenting paths."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from .memory cimport Arena, Budget, drain, spend, take
+
+import numpy as np
+
+
+cdef struct Candidate:
+    double distance
+    int column
+
+
+cdef struct Search:
+    int n
+    const int64_t* indptr
+    const int* indices
+    const double* costs
+    double* row_price
+    double* column_price   # reduced costs, cost - row price - column price, are never negative
+    int* column_of
+    int* row_of
+    double* distance       # per column, infinite between searches
+    int* reached_from
+    int* touched
+    int ntouched
+    Candidate* heap        # may hold outdated entries
+    int64_t nheap
+
+
+cdef void push(Search* s, Candidate item) noexcept nogil:
+    cdef int64_t at = s.nheap
+    s.nheap += 1
+    while at > 0 and s.heap[(at - 1) >> 1].distance > item.distance:
+        s.heap[at] = s.heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    s.heap[at] = item
+
+
+cdef Candidate pop(Search* s) noexcept nogil:
+    cdef Candidate top = s.heap[0], item = s.heap[s.nheap - 1]
+    cdef int64_t at = 0, child = 1
+    s.nheap -= 1
+    while child < s.nheap:
+        child += child + 1 < s.nheap and s.heap[child + 1].distance < s.heap[child].distance
+        if s.heap[child].distance >= item.distance:
+            break
+        s.heap[at] = s.heap[child]
+        at, child = child, 2 * child + 1
+    s.heap[at] = item
+    return top
+
+
+cdef void match_greedily(Search* s) noexcept nogil:
+    cdef int i, j
+    cdef int64_t e
+    for i in range(s.n):
+        s.row_price[i], s.column_price[i], s.distance[i], s.row_of[i] = INFINITY, INFINITY, INFINITY, -1
+        for e in range(s.indptr[i], s.indptr[i + 1]):
+            s.row_price[i] = min(s.row_price[i], s.costs[e])
+    for i in range(s.n):
+        for e in range(s.indptr[i], s.indptr[i + 1]):
+            s.column_price[s.indices[e]] = min(s.column_price[s.indices[e]], s.costs[e] - s.row_price[i])
+    for i in range(s.n):
+        for e in range(s.indptr[i], s.indptr[i + 1]):
+            j = s.indices[e]
+            if s.row_of[j] < 0 and s.costs[e] - s.row_price[i] <= s.column_price[j]:
+                s.column_of[i], s.row_of[j] = j, i
+                break
+
+
+cdef Candidate nearest_free_column(Search* s, int row) noexcept nogil:
+    """Dijkstra's search along alternating paths."""
+    cdef Candidate best = Candidate(INFINITY, -1), at = Candidate(0, -1)
+    cdef int64_t e
+    cdef int j
+    cdef double distance
+    s.ntouched = s.nheap = 0
+    while True:
+        for e in range(s.indptr[row], s.indptr[row + 1]):
+            j = s.indices[e]
+            distance = at.distance + max(s.costs[e] - s.row_price[row] - s.column_price[j], 0.0)
+            if distance < s.distance[j] and distance < best.distance:
+                if s.distance[j] == INFINITY:
+                    s.touched[s.ntouched] = j
+                    s.ntouched += 1
+                s.distance[j], s.reached_from[j] = distance, row
+                if s.row_of[j] < 0:
+                    best = Candidate(distance, j)
+                else:
+                    push(s, Candidate(distance, j))
+        while True:
+            if s.nheap == 0 or s.heap[0].distance >= best.distance:
+                return best
+            at = pop(s)
+            if at.distance == s.distance[at.column]:
+                break
+        row = s.row_of[at.column]
+
+
+cdef void augment(Search* s, int root) noexcept nogil:
+    cdef Candidate end = nearest_free_column(s, root)
+    cdef int i, j, row
+    for i in range(s.ntouched):
+        j = s.touched[i]
+        if end.column < 0:
+            s.distance[j] = -1  # no later search can reach a free column through here either
+            continue
+        if s.distance[j] < end.distance:
+            s.column_price[j] -= end.distance - s.distance[j]
+            s.row_price[s.row_of[j]] += end.distance - s.distance[j]
+        s.distance[j] = INFINITY
+    j = end.column
+    if j >= 0:
+        s.row_price[root] += end.distance
+    while j >= 0:
+        row = s.reached_from[j]
+        s.row_of[j] = row
+        s.column_of[row], j = j, s.column_of[row]
+
+
+def cheapest_matching(const int64_t[::1] indptr, const int[::1] indices, const double[::1] costs):
+    """Each row's column, or -1 where no complete matching exists, and the prices of the rows and of the columns."""
+    cdef int i, n = indptr.shape[0] - 1
+    result = np.full(n, -1, np.int32), np.zeros(n), np.zeros(n)
+    if indices.shape[0] == 0:
+        return result
+    cdef int[::1] column_of = result[0]
+    cdef double[::1] row_price = result[1], column_price = result[2]
+    cdef Budget budget = Budget()
+    cdef Arena arena = Arena(&budget.ledger, NULL, NULL, 0, 0, 0, 0)
+    cdef Search s
+    s.n, s.indptr, s.indices, s.costs = n, &indptr[0], &indices[0], &costs[0]
+    s.column_of, s.row_price, s.column_price = &column_of[0], &row_price[0], &column_price[0]
+    try:
+        with nogil:
+            s.distance = <double*>take(&arena, n, sizeof(double))
+            s.row_of = <int*>take(&arena, n, sizeof(int))
+            s.reached_from = <int*>take(&arena, n, sizeof(int))
+            s.touched = <int*>take(&arena, n, sizeof(int))
+            s.heap = <Candidate*>take(&arena, indices.shape[0], sizeof(Candidate))
+            match_greedily(&s)
+            for i in range(n):
+                if s.column_of[i] < 0:
+                    augment(&s, i)
+                    spend(&arena, 100.0 * s.ntouched)
+    finally:
+        drain(&arena)
+    return result

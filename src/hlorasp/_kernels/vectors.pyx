@@ -1,0 +1,75 @@
+"""Fused vector updates on the entries first .. last. Each reads its vectors once, and threads can share them out."""
+
+from .scalars cimport conjugate, real_part, square, times, wide
+
+
+def real_dot(int first, int last, const wide[::1] x, const wide[::1] y):
+    cdef double total = 0
+    cdef int i
+    with nogil:
+        for i in range(first, last):
+            total += real_part(<wide>(conjugate(x[i]) * y[i]))
+    return total
+
+
+def squared_norms(int first, int last, const wide[::1] r, const double[::1] weights):
+    """Of r, and of weights * r."""
+    cdef double plain = 0, weighted = 0
+    cdef int i
+    with nogil:
+        for i in range(first, last):
+            plain += square(r[i])
+            weighted += square(times(r[i], weights[i]))
+    return plain, weighted
+
+
+def advance(int first, int last, double alpha, const wide[::1] p, const wide[::1] q, wide[::1] x, wide[::1] r,
+            const double[::1] weights):
+    """x += alpha p and r -= alpha q; returns `squared_norms` of the new r."""
+    cdef double plain = 0, weighted = 0
+    cdef int i
+    with nogil:
+        for i in range(first, last):
+            x[i] += times(p[i], alpha)
+            r[i] -= times(q[i], alpha)
+            plain += square(r[i])
+            weighted += square(times(r[i], weights[i]))
+    return plain, weighted
+
+
+def redirect(int first, int last, double beta, const wide[::1] z, wide[::1] p):
+    """p = z + beta p"""
+    cdef int i
+    with nogil:
+        for i in range(first, last):
+            p[i] = z[i] + times(p[i], beta)
+
+
+def gather(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
+           wide[:, ::1] target):
+    """target[i] = scale[i] source[rows[i]]"""
+    cdef int i
+    cdef Py_ssize_t j
+    with nogil:
+        if source.shape[1] == 1:
+            for i in range(first, last):
+                target[i, 0] = times(source[rows[i], 0], scale[i])
+        else:
+            for i in range(first, last):
+                for j in range(source.shape[1]):
+                    target[i, j] = times(source[rows[i], j], scale[i])
+
+
+def scatter(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
+            wide[:, ::1] target):
+    """target[rows[i]] = scale[i] source[i]"""
+    cdef int i
+    cdef Py_ssize_t j
+    with nogil:
+        if source.shape[1] == 1:
+            for i in range(first, last):
+                target[rows[i], 0] = times(source[i, 0], scale[i])
+        else:
+            for i in range(first, last):
+                for j in range(source.shape[1]):
+                    target[rows[i], j] = times(source[i, j], scale[i])
