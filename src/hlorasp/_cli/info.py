@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from hlorasp._cli.inputs import Problem, load_matrix
 from hlorasp._cli.report import matrix_facts, matrix_lines, print_json, print_lines
-from hlorasp._matrix import detect_symmetry
+from hlorasp._analysis.symmetry import symmetry_of
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -45,7 +45,7 @@ def _facts(problem: Problem) -> dict[str, Any]:
 
 
 def _symmetry(matrix: sp.csr_array) -> str:
-    found = detect_symmetry(matrix)
+    found = symmetry_of(matrix)
     return "symmetric" if found == "hermitian" and matrix.dtype.kind != "c" else found
 
 

@@ -11,10 +11,10 @@ from .store cimport Level, Worker
 cdef double INDEFINITE_FLOOR = 0.01  # a diagonal that may vanish says nothing of its row's size below this
 
 
-# Block rows first .. last of the coarse matrix. Row i is the cluster `clusters[i]`.
+# Some block rows of the coarse matrix. Row i is the cluster `clusters[i]`.
 cdef struct Job:
-    int first
-    int last
+    int count
+    const int* rows
     const int* clusters
     const int* next_position
     int64_t* indptr
@@ -48,7 +48,7 @@ cdef void freeze_weights(const Level* level, const Panel* panel, const scalar* d
 
 cdef int fill_rows(Arena* arena, const Level* level, const Job* job, Panel* panel, const scalar* tag) except -1 nogil:
     cdef int row, side, i
-    for row in range(job.first, job.last):
+    for row in job.rows[:job.count]:
         if begin_row(arena, level, job, row, panel):
             job.indices[job.indptr[row]] = panel.cluster
             for i in range(panel.nsegments):
@@ -60,9 +60,10 @@ cdef int fill_rows(Arena* arena, const Level* level, const Job* job, Panel* pane
     return 0
 
 
-cdef Job describe(Worker worker, int first, int last, clusters, next_position, indptr, value_start) except *:
+cdef Job describe(Worker worker, rows, clusters, next_position, indptr, value_start) except *:
     cdef Job job
-    job.first, job.last = first, last
+    cdef int last = len(clusters)
+    job.count, job.rows = len(rows), <int*>address_of(rows, "i4", 0)
     job.clusters = <int*>address_of(clusters, "i4", last)
     job.next_position = <int*>address_of(next_position, "i4", worker.store.level.nclusters)
     job.indptr = <int64_t*>address_of(indptr, "i8", last + 1)
@@ -70,32 +71,32 @@ cdef Job describe(Worker worker, int first, int last, clusters, next_position, i
     return job
 
 
-def count_rows(Worker worker not None, int first, int last, clusters, next_position, indptr, value_start):
+def count_rows(Worker worker not None, rows, clusters, next_position, indptr, value_start):
     """Write each row's blocks and values to the entry after it, ready for a cumulative sum."""
-    cdef Job job = describe(worker, first, last, clusters, next_position, indptr, value_start)
+    cdef Job job = describe(worker, rows, clusters, next_position, indptr, value_start)
     cdef Level* level = &worker.store.level
     cdef Panel panel
     cdef int row
-    panel.base = worker.marks
+    panel.base, panel.seen = worker.marks, worker.seen
     with nogil:
-        for row in range(first, last):
+        for row in job.rows[:job.count]:
             if begin_row(&worker.scratch, level, &job, row, &panel):
                 job.indptr[row + 1] = panel.nsegments + 1
                 job.value_start[row + 1] = <int64_t>panel.rows * panel.ncolumns
                 forget(&panel)
 
 
-def assemble_rows(Worker worker not None, int first, int last, clusters, next_position, matrix):
+def assemble_rows(Worker worker not None, rows, clusters, next_position, matrix):
     """Fill rows that `count_rows` has sized. Column indices are this level's clusters."""
-    cdef Job job = describe(worker, first, last, clusters, next_position, matrix.indptr, matrix.value_start)
+    cdef Job job = describe(worker, rows, clusters, next_position, matrix.indptr, matrix.value_start)
     cdef Level* level = &worker.store.level
     cdef Py_UCS4 dtype = worker.store.dtype
     cdef Panel panel
     cdef int side
-    panel.base = worker.marks
-    job.indices = <int*>address_of(matrix.indices, "i4", job.indptr[last])
+    panel.base, panel.seen = worker.marks, worker.seen
+    job.indices = <int*>address_of(matrix.indices, "i4", job.indptr[len(clusters)])
     for side in range(sides_of(level.kind)):
-        job.values[side] = address_of(matrix.values[side], worker.store.dtype, job.value_start[last])
+        job.values[side] = address_of(matrix.values[side], worker.store.dtype, job.value_start[len(clusters)])
     cdef unsigned mode = flush_subnormals()
     try:
         with nogil:

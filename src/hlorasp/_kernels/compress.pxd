@@ -20,3 +20,4 @@ cdef int truncate_by_svd(Arena* arena, int rows, int columns, scalar* x, Truncat
 cdef int find_basis(Arena* arena, Basis* basis, int kept, int columns, scalar* vectors,
                     Truncation rule) except -1 nogil
 cdef int rotate(Arena* arena, const Basis* basis, scalar* block) except -1 nogil
+cdef int conjugate_basis(Arena* arena, const Basis* basis, Basis* out, const scalar* tag) except -1 nogil

@@ -6,20 +6,63 @@ the interpolative decomposition (`find_basis`) or the SVD then works on that.
 
 from libc.math cimport sqrt
 
-from .dense cimport column_squares, gram
-from .lapack cimport apply_q_adjoint, blas_int, left_singular_vectors, make_reflector, pivoted_cholesky, qr, reflect
+from .dense cimport column_squares, gram, is_small, reflect
+from .lapack cimport apply_q_adjoint, blas_int, left_singular_vectors, make_reflector, pivoted_cholesky, qr
 from .memory cimport Arena, spend, take
-from .scalars cimport clear, column, conjugate, copy, inverse_root, real_part, roundoff, scalar, swap, times
+from .scalars cimport clear, column, conjugate, copy, inverse_root, real_part, roundoff, scalar, square, swap, times
 
-cdef double OVERSAMPLING = 0.15  # condensing stops this far below the tolerance
+cdef double OVERSAMPLING = 0.25  # condensing stops this far below the tolerance
+
+cdef enum:
+    SHORT = 64   # rows; up to here LAPACK's calls to BLAS cost more than its arithmetic
+
+
+cdef int short_pivoted_cholesky(int n, const scalar* a, double tolerance, double* rest, scalar* factor) noexcept nogil:
+    """a ~ factor factor^H from the lower triangle of a, without moving any row. Returns the rank."""
+    cdef int i, j, rank, pivot
+    cdef scalar* new
+    cdef scalar weight
+    cdef double scale
+    for i in range(n):
+        rest[i] = real_part(column(a, n, i)[i])
+    for rank in range(n):
+        pivot, new = 0, column(factor, n, rank)
+        for i in range(n):
+            pivot = i if rest[i] > rest[pivot] else pivot
+        if not rest[pivot] > tolerance:
+            return rank
+        for i in range(pivot):
+            new[i] = conjugate(column(a, n, i)[pivot])
+        copy(n - pivot, column(a, n, pivot) + pivot, new + pivot)
+        for j in range(rank):
+            weight = conjugate(column(factor, n, j)[pivot])
+            for i in range(n):
+                new[i] -= column(factor, n, j)[i] * weight
+        scale = inverse_root(rest[pivot])
+        for i in range(n):
+            new[i] = times(new[i], scale)
+            rest[i] -= square(new[i])
+        rest[pivot] = 0
+    return n
+
+
+cdef int long_pivoted_cholesky(Arena* arena, int n, scalar* a, double tolerance, scalar* factor) except -1 nogil:
+    cdef blas_int* pivots = <blas_int*>take(arena, n, sizeof(blas_int))
+    cdef int i, j, rank = pivoted_cholesky(arena, n, a, pivots, tolerance)
+    clear(<Py_ssize_t>n * rank, factor)
+    for j in range(rank):
+        for i in range(j, n):
+            column(factor, n, j)[pivots[i] - 1] = column(a, n, j)[i]
+    return rank
 
 
 cdef int condense_by_gram(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -2 nogil:
     """Pivoted Cholesky of x x^H. Returns -1, with x untouched, if the answer would lie in that product's noise."""
     cdef scalar* product = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
-    cdef blas_int* pivots = <blas_int*>take(arena, rows, sizeof(blas_int))
+    cdef scalar* factor = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
+    cdef double rest[SHORT]
     cdef double top = 0, wanted = rule.tolerance * rule.tolerance
-    cdef int i, j
+    cdef int i, rank
     gram(arena, rows, columns, x, product)
     for i in range(rows):
         top = max(top, real_part(column(product, rows, i)[i]))
@@ -27,13 +70,13 @@ cdef int condense_by_gram(Arena* arena, int rows, int columns, scalar* x, Trunca
     cdef double stop = max(OVERSAMPLING * OVERSAMPLING * wanted, noise)
     if top <= stop:
         return 0
-    cdef int rank = min(columns, pivoted_cholesky(arena, rows, product, pivots, stop))
+    if rows <= SHORT:
+        rank = min(columns, short_pivoted_cholesky(rows, product, stop, rest, factor))
+    else:
+        rank = min(columns, long_pivoted_cholesky(arena, rows, product, stop, factor))
     if wanted < 4 * noise and rank <= rule.cap:
         return -1
-    clear(<Py_ssize_t>rows * rank, x)
-    for j in range(rank):
-        for i in range(j, rows):
-            column(x, rows, j)[pivots[i] - 1] = column(product, rows, j)[i]
+    copy(<Py_ssize_t>rows * rank, factor, x)
     return rank
 
 
@@ -130,6 +173,21 @@ cdef int find_basis(Arena* arena, Basis* basis, int kept, int columns, scalar* v
 
 cdef int rotate(Arena* arena, const Basis* basis, scalar* block) except -1 nogil:
     """block = Q^H block, which puts the coarse rows first."""
-    if basis.rank > 0:
-        apply_q_adjoint(arena, basis.size, basis.rank, <scalar*>basis.reflectors, <scalar*>basis.tau, block)
+    cdef int i, n = basis.size
+    cdef scalar* reflectors = <scalar*>basis.reflectors
+    cdef scalar* tau = <scalar*>basis.tau
+    if n <= 4 * SHORT and is_small(n, 1, block):
+        for i in range(basis.rank):
+            reflect(n - i, n, column(reflectors, n, i) + i, tau[i], block + i, n, <scalar*>NULL)
+        return spend(arena, 4.0 * n * n * basis.rank)
+    return apply_q_adjoint(arena, n, basis.rank, reflectors, tau, block) if basis.rank else 0
+
+
+cdef int conjugate_basis(Arena* arena, const Basis* basis, Basis* out, const scalar* tag) except -1 nogil:
+    cdef int i, count = basis.size * basis.rank
+    out[0] = Basis(basis.size, basis.rank, take(arena, count, sizeof(scalar)), take(arena, basis.rank, sizeof(scalar)))
+    for i in range(count):
+        (<scalar*>out.reflectors)[i] = conjugate((<scalar*>basis.reflectors)[i])
+    for i in range(basis.rank):
+        (<scalar*>out.tau)[i] = conjugate((<scalar*>basis.tau)[i])
     return 0

@@ -2,9 +2,9 @@
 
 from libc.math cimport isfinite
 
-from .lapack cimport gemm
+from .lapack cimport gemm, geru, larf
 from .memory cimport Arena, spend
-from .scalars cimport column, is_double, parts_of, scalar
+from .scalars cimport column, is_double, parts_of, real_part, scalar
 
 import os
 
@@ -75,6 +75,26 @@ cdef int gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out)
         spend(arena, 2.0 * count * (top + count) * columns)
         top += count
     return 0
+
+
+cdef void subtract_outer(int rows, int columns, const scalar* x, const scalar* y, int y_step, scalar* a,
+                         int stride) noexcept nogil:
+    cdef RankOne small = RankOne(rows, columns, x, y, y_step, 0, a, stride)
+    if rows == 0:
+        return
+    if is_small(rows, 1, a):
+        chosen.rank_one[is_double(a)](&small)
+    else:
+        geru(rows, columns, x, y, y_step, a, stride)
+
+
+cdef void reflect(int rows, int columns, scalar* v, scalar tau, scalar* a, int stride, scalar* work) noexcept nogil:
+    """Apply the adjoint of a Householder reflector from the left. `work` holds one scalar per column."""
+    cdef RankOne small = RankOne(rows, columns, v, NULL, 0, real_part(tau), a, stride)
+    if is_small(rows, 1, a):
+        chosen.rank_one[is_double(a)](&small)
+    else:
+        larf(rows, columns, v, tau, a, stride, work)
 
 
 cdef void column_squares(int rows, int columns, const scalar* a, int stride, double* out) noexcept nogil:

@@ -1,6 +1,7 @@
 """Low-rank elimination of a range of clusters (the loop of the paper's Algorithm 1)."""
 
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
 from .compress cimport Truncation
 from .dense cimport column_squares, flush_subnormals, multiply, restore_mode
@@ -9,8 +10,7 @@ from .memory cimport Arena, acquire, address_of, rewind, take
 from .scalars cimport GENERAL, column, complex64, complex128, copy, scalar, set_identity, sides_of, square
 from .schur cimport forget, lay_out
 from .step cimport Rule, Step, Tally, split
-from .store cimport (Coupling, Level, Record, Segment, Worker, coupling_bytes, coupling_offsets, discard,
-                     find_coupling)
+from .store cimport Coupling, Level, Record, Segment, Worker, coupling_bytes, coupling_offsets, discard
 
 
 # The unused rest of the arrays that take the factor.
@@ -93,7 +93,13 @@ cdef void fill_coupling(const Level* level, const Step* step, Segment segment, c
     cdef int i, j, side, k = step.rank, m = step.block.size
     cdef int* offsets = coupling_offsets(level, k, block)
     cdef const scalar* source
+    if block.count == segment.count:
+        memcpy(offsets, step.panel.offsets + segment.first, block.count * sizeof(int))
     for side in range(sides_of(level.kind)):
+        if block.count == segment.count:
+            copy(k * block.count, column(<scalar*>step.scaled[side], k, segment.first - m), values)
+            values += k * block.count
+            continue
         for j in range(segment.first, segment.first + segment.count):
             if kept[j - m]:
                 source = column(<scalar*>step.scaled[side], k, j - m)
@@ -141,6 +147,7 @@ cdef int write_coarse_rows(Arena* arena, Arena* lasting, Level* level, const Rul
     for i in range(step.panel.nsegments + 1):
         if i == earlier:
             block = add_coupling(level, s, s, k, &pool)
+            level.records[s].hint = level.records[s].ncouplings
             fill_own_coupling(level, step, block, <scalar*>block.data)
         if i < step.panel.nsegments and counts[i]:
             block = add_coupling(level, s, segments[i].cluster, counts[i], &pool)
@@ -150,13 +157,10 @@ cdef int write_coarse_rows(Arena* arena, Arena* lasting, Level* level, const Rul
 
 cdef void retire(Level* level, const Step* step) noexcept nogil:
     """Free the couplings that went into the panel, and give the coarse unknowns their weight."""
-    cdef int i, t, s = step.panel.cluster
-    cdef Coupling* block
-    for i in range(step.panel.nsegments):
-        t = step.panel.segments[i].cluster
-        block = find_coupling(level.records + t, s) if t < s else NULL
-        if block != NULL:
-            discard(level, t, block)
+    cdef int i, s = step.panel.cluster
+    for i in range(step.panel.nreach):
+        if step.panel.incoming[i] != NULL:
+            discard(level, step.panel.reach[i], step.panel.incoming[i])
     for i in range(step.rank):
         level.weights[level.start[s] + i] = 1
 
@@ -184,7 +188,7 @@ cdef int eliminate_range(Worker worker, const Rule* rule, int first, int last, O
     cdef Level* level = &worker.store.level
     cdef Step step
     cdef unsigned mode = flush_subnormals()
-    step.panel.base = worker.marks
+    step.panel.base, step.panel.seen = worker.marks, worker.seen
     try:
         with nogil:
             while first < last:
@@ -205,7 +209,8 @@ def eliminate(Worker worker not None, rule, int first, int last, headers, slots,
     and the counts of repairs, delayed pivots and null pivots.
     """
     cdef str dtype = worker.store.dtype
-    cdef Rule settings = Rule(Truncation(rule.tolerance, rule.cap), rule.relative, rule.weak, rule.negligible)
+    cdef Rule settings = Rule(Truncation(rule.tolerance, rule.cap), rule.relative, rule.one_basis,
+                              rule.exact_modes, rule.weak, rule.negligible)
     cdef Header* start = <Header*>address_of(headers, "i4", 5 * <int64_t>(last - first))
     cdef Output out = Output(start, <int*>address_of(slots, "i4", 0), address_of(values, dtype, 0),
                              len(slots), len(values), 0, 0)

@@ -57,7 +57,7 @@ cdef void write_record(Cursor* cursor, const Level* level, int cluster, int rece
         adjacent |= level.owner[record.segments[i].cluster] == receiver
     if not adjacent:
         head.nsegments = head.ncolumns = 0
-    head.ncouplings = 0
+    head.ncouplings = head.hint = 0
     for i in range(record.ncouplings):
         head.ncouplings += level.owner[record.couplings[i].cluster] == receiver
     write(cursor, names + cluster, sizeof(int))

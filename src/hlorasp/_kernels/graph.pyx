@@ -1,12 +1,12 @@
 """Greedy graph loops that NumPy cannot express. Graphs are CSR; columns from `len(indptr) - 1` on are ghosts."""
 
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from .sorting cimport sort
 
 import numpy as np
 
-cdef float TIE = 1.2            # a later candidate must win by this factor, so that regular grids give regular clusters
+cdef float TIE = 1.2            # a later candidate must win by this factor, which gives compact clusters on grids
 cdef float WORTH_PAIRING = 0.3  # of a node's best link
 
 
@@ -17,13 +17,24 @@ cdef struct Graph:
     const float* weights
 
 
+cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
+    x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
+    x = (x ^ (x >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
+    return x ^ (x >> 32)
+
+
+cdef inline float chance(uint32_t node, uint32_t entry) noexcept nogil:
+    """A cheap hash into [0, 1)."""
+    return <int>((entry * <uint32_t>0x9E3779B1U ^ node * <uint32_t>0x85EBCA6BU) >> 8) * <float>2.0 ** -24
+
+
 cdef Graph graph_of(const int64_t[::1] indptr, const int[::1] indices, const float[::1] weights) except *:
     if indices.shape[0] == 0:
         return Graph(indptr.shape[0] - 1, &indptr[0], NULL, NULL)
     return Graph(indptr.shape[0] - 1, &indptr[0], &indices[0], &weights[0])
 
 
-cdef void pair_up(const Graph* g, const int* size, int limit, int* leader) noexcept nogil:
+cdef void pair_up(const Graph* g, const int* size, int limit, float jitter, int* leader) noexcept nogil:
     cdef int i, j, partner
     cdef int64_t e
     cdef float score, best, best_free
@@ -34,7 +45,7 @@ cdef void pair_up(const Graph* g, const int* size, int limit, int* leader) noexc
         for e in range(g.indptr[i], g.indptr[i + 1]):
             j = g.indices[e]
             if j != i and j < g.n and size[i] + size[j] <= limit:
-                score = g.weights[e] / size[j]
+                score = g.weights[e] / size[j] * (1 + jitter * chance(i, e))
                 best = max(best, score)
                 if leader[j] < 0 and score > TIE * best_free:
                     best_free, partner = score, j
@@ -62,10 +73,11 @@ cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noe
             size[host] += size[i]
 
 
-def match(indptr, indices, weights, sizes, int pair_limit, int adoption_limit):
+def match(indptr, indices, weights, sizes, int pair_limit, int adoption_limit, float jitter):
     """One round of heavy-edge matching. Returns a label per node, in order of first appearance, and their count.
 
-    A node left without a partner joins the group of its strongest neighbour. Sizes are positive.
+    A node left without a partner joins the group of its strongest neighbour. Sizes are positive. `jitter`
+    is the share by which links are made to look stronger at random.
     """
     cdef Graph g = graph_of(indptr, indices, weights)
     labels = np.full(g.n, -1, np.int32)
@@ -74,7 +86,7 @@ def match(indptr, indices, weights, sizes, int pair_limit, int adoption_limit):
     cdef int[::1] size = sizes.astype(np.int32), leader = labels
     cdef int i, count = 0
     with nogil:
-        pair_up(&g, &size[0], pair_limit, &leader[0])
+        pair_up(&g, &size[0], pair_limit, jitter, &leader[0])
         adopt_leftovers(&g, &size[0], adoption_limit, &leader[0])
         size[:] = -1
         for i in range(g.n):
@@ -187,12 +199,6 @@ def colour_greedily(const int64_t[::1] indptr, const int[::1] conflicts, const i
                 colour += 1
             colours[rows[i]] = colour
             load[colour] += 1
-
-
-cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
-    x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
-    x = (x ^ (x >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
-    return x ^ (x >> 32)
 
 
 def pattern_keys(const int64_t[::1] indptr, const int[::1] indices, const int[::1] rows, int block):

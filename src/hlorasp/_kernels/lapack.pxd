@@ -7,8 +7,8 @@ ctypedef int blas_int
 cdef void gemm(char left_op, char right_op, blas_int rows, blas_int columns, blas_int inner,
                const scalar* left, blas_int left_stride, const scalar* right, blas_int right_stride,
                scalar* out, blas_int out_stride) noexcept nogil
-cdef void subtract_outer(blas_int rows, blas_int columns, const scalar* x, const scalar* y, blas_int y_step,
-                         scalar* a, blas_int stride) noexcept nogil
+cdef void geru(blas_int rows, blas_int columns, const scalar* x, const scalar* y, blas_int y_step,
+               scalar* a, blas_int stride) noexcept nogil
 cdef int largest(blas_int count, const scalar* x, blas_int step) noexcept nogil
 cdef void solve_unit_upper(blas_int n, const scalar* upper, scalar* b) noexcept nogil
 
@@ -20,8 +20,8 @@ cdef void lu_solve_adjoint(blas_int n, const scalar* a, const blas_int* pivots, 
                            scalar* b) noexcept nogil
 
 cdef scalar make_reflector(blas_int count, scalar* x) noexcept nogil
-cdef void reflect(blas_int rows, blas_int columns, scalar* v, scalar tau, scalar* a, blas_int stride,
-                  scalar* work) noexcept nogil
+cdef void larf(blas_int rows, blas_int columns, scalar* v, scalar tau, scalar* a, blas_int stride,
+               scalar* work) noexcept nogil
 cdef int qr(Arena* arena, blas_int rows, blas_int columns, scalar* a, blas_int stride) except -1 nogil
 cdef int apply_q_adjoint(Arena* arena, blas_int n, blas_int count, scalar* reflectors, const scalar* tau,
                          scalar* a) except -1 nogil

@@ -47,8 +47,8 @@ cdef void gemm(char left_op, char right_op, blas_int rows, blas_int columns, bla
         blas.zgemm(&left_op, &right_op, &rows, &columns, &inner, &one, a, &lda, b, &ldb, &zero, out, &out_stride)
 
 
-cdef void subtract_outer(blas_int rows, blas_int columns, const scalar* x, const scalar* y, blas_int y_step,
-                         scalar* a, blas_int stride) noexcept nogil:
+cdef void geru(blas_int rows, blas_int columns, const scalar* x, const scalar* y, blas_int y_step,
+               scalar* a, blas_int stride) noexcept nogil:
     cdef scalar minus = -1
     cdef blas_int one = 1
     if scalar is float:
@@ -174,8 +174,8 @@ cdef scalar make_reflector(blas_int count, scalar* x) noexcept nogil:
     return tau
 
 
-cdef void reflect(blas_int rows, blas_int columns, scalar* v, scalar tau, scalar* a, blas_int stride,
-                  scalar* work) noexcept nogil:
+cdef void larf(blas_int rows, blas_int columns, scalar* v, scalar tau, scalar* a, blas_int stride,
+               scalar* work) noexcept nogil:
     """Apply the adjoint of a reflector from the left. `work` holds one scalar per column."""
     cdef blas_int one = 1
     tau = conjugate(tau)

@@ -2,15 +2,20 @@
 
 from libc.math cimport fabs, sqrt
 
-from .lapack cimport cholesky, eigh, invert_lower, largest, solve_unit_upper, subtract_outer
+from .dense cimport is_small, subtract_outer
+from .lapack cimport cholesky, eigh, invert_lower, largest, solve_unit_upper
 from .memory cimport Arena, spend, take
 from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex128, conjugate, copy, inverse_root, is_double,
-                       magnitude, mirror, real_part, roundoff, scalar, set_identity, sides_of, square, swap, times)
+                       magnitude, mirror, real_part, roundoff, scalar, set_identity, sides_of, square, swap, times,
+                       transpose)
 
 cdef extern from "<complex.h>" nogil:
     complex128 csqrt(complex128)
 
 cdef double DIAGONAL_PREFERENCE = 0.4  # a diagonal pivot is taken if it is this share of the largest entry beside it
+
+cdef enum:
+    SHORT = 128  # rows; up to here rank-one updates in our own loops beat potrf and trtri
 
 cdef struct Pivot:
     int row
@@ -27,10 +32,53 @@ cdef double null_substitute(const scalar* tag) noexcept nogil:
     return sqrt(roundoff(tag))
 
 
+cdef bint invert_without_pivoting(int n, scalar* a, bint definite) noexcept nogil:
+    """Overwrite a short real block L D U with |D|^(-1/2) L^-1. False if a pivot is unsafe, or negative.
+
+    The elimination runs over the block and an identity beside it; the two share the array.
+    """
+    cdef scalar multipliers[SHORT]
+    cdef scalar scales[SHORT]
+    cdef scalar inverse
+    cdef int i, k
+    for k in range(n):
+        if definite:  # work from one triangle, so that the two cannot drift apart
+            for i in range(k + 1, n):
+                column(a, n, i)[k] = column(a, n, k)[i]
+        if not real_part(column(a, n, k)[k]) > null_threshold(a):
+            return False
+        inverse = 1 / column(a, n, k)[k]
+        scales[k] = <scalar>sqrt(real_part(inverse))
+        for i in range(k + 1, n):
+            multipliers[i] = column(a, n, k)[i] * inverse
+        if not definite and k + 1 < n:
+            if not DIAGONAL_PREFERENCE * magnitude(multipliers[k + 1 + largest(n - k - 1, multipliers + k + 1, 1)]) < 1:
+                return False
+        clear(n, column(a, n, k))
+        column(a, n, k)[k] = 1
+        subtract_outer(n - k - 1, n, multipliers + k + 1, a + k, n, a + k + 1, n)
+    for k in range(n):
+        for i in range(k, n):
+            column(a, n, k)[i] *= scales[i]
+    return True
+
+
+cdef bint inverse_lu(int n, const scalar* block, scalar* left, scalar* right) noexcept nogil:
+    """The common case of `diagonalize` for a general block, faster: left block right^T = I. False if it is not that."""
+    if n > SHORT or not is_small(n, 1, block):
+        return False
+    copy(n * n, block, left)
+    copy(n * n, block, right)
+    transpose(n, right)
+    return invert_without_pivoting(n, left, False) and invert_without_pivoting(n, right, False)
+
+
 cdef bint inverse_cholesky(int n, const scalar* block, scalar* transform) noexcept nogil:
     """transform = L^-1, where block = L L^H. False if the block is not safely positive definite."""
     cdef int j
     copy(<Py_ssize_t>n * n, block, transform)
+    if n <= SHORT and is_small(n, 1, block):
+        return invert_without_pivoting(n, transform, True)
     if not cholesky(n, transform):
         return False
     for j in range(n):
@@ -88,9 +136,7 @@ cdef Pivot complete_search(int n, const scalar* a, const int* first, int end) no
 
 
 cdef Pivot find_pivot(int n, const scalar* a, const int* first, int end, double threshold) noexcept nogil:
-    cdef int i = max(first[0], first[1])
-    i += largest(end - i, column(a, n, i) + i, n + 1)
-    cdef Pivot at = rook_search(n, a, first, end, Pivot(i, i))
+    cdef Pivot at = rook_search(n, a, first, end, Pivot(end - 1, end - 1))
     return at if size_at(n, a, at) >= threshold else complete_search(n, a, first, end)
 
 

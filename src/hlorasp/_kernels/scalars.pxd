@@ -98,6 +98,12 @@ cdef inline void clear(Py_ssize_t count, scalar* target) noexcept nogil:
         memset(target, 0, count * sizeof(scalar))
 
 
+cdef inline void conjugate_all(Py_ssize_t count, scalar* x) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count if parts_of(x) == 2 else 0):
+        x[i] = conjugate(x[i])
+
+
 cdef inline void set_identity(int n, scalar* a) noexcept nogil:
     cdef int i
     clear(<Py_ssize_t>n * n, a)

@@ -1,6 +1,8 @@
+from libc.stdint cimport uint64_t
+
 from .memory cimport Arena
 from .scalars cimport scalar
-from .store cimport Level, Segment
+from .store cimport Coupling, Level, Segment
 
 
 # The block row of one cluster in the current Schur complement, without its structurally zero columns.
@@ -14,6 +16,8 @@ cdef struct Panel:
     int* offsets         # per column: its offset in its cluster
     int nreach
     int* reach           # the clusters within distance two, sorted
+    Coupling** incoming  # per entry of `reach`: its coupling to this cluster, if it was processed later
+    uint64_t* seen
     int* base            # per cluster of the level: where its part of `place` begins, or -1
     int* place           # per unknown within reach: its column, or -1
     int nupdates

@@ -5,14 +5,24 @@ neither was. Every common neighbour p processed since then subtracts F_p[:, s]^H
 """
 
 from libc.limits cimport INT_MAX
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from .dense cimport Product, is_small, multiply, simd
 from .memory cimport Arena, spend, take
 from .scalars cimport GENERAL, clear, column, copy, is_double, mirror, scalar
 from .sorting cimport sort
-from .store cimport Coupling, Level, Record, Rows, Segment, coupling_offsets, find_coupling
+from .store cimport Coupling, Level, Node, Record, Rows, Segment, coupling_bytes, coupling_offsets
+
+cdef extern from * nogil:
+    """
+    #define load_hint(hint) __atomic_load_n(hint, __ATOMIC_RELAXED)
+    #define store_hint(hint, value) __atomic_store_n(hint, value, __ATOMIC_RELAXED)
+    """
+    int load_hint(int* hint)
+    void store_hint(int* hint, int value)
+    void prefetch "__builtin_prefetch"(const void* address)
+    int lowest_bit "__builtin_ctzll"(uint64_t word)
 
 
 # One neighbour's contribution to a panel.
@@ -32,29 +42,93 @@ cdef inline int width(const Level* level, const Panel* panel, int cluster) noexc
     return level.records[cluster].rank if cluster < panel.now else level.size[cluster]
 
 
-cdef inline void visit(Panel* panel, int cluster) noexcept nogil:
-    panel.reach[panel.nreach] = cluster
-    panel.nreach += panel.base[cluster] < 0
-    panel.base[cluster] = 0
+cdef inline void prefetch_all(const void* address, int64_t nbytes) noexcept nogil:
+    """A step reads small pieces of some eighty records; asking for them early lets the cache misses overlap."""
+    cdef int64_t at
+    for at in range(0, min(nbytes, 512), 64):
+        prefetch(<char*>address + at)
+
+
+cdef inline int visit(uint64_t* seen, int* words, int count, int cluster) noexcept nogil:
+    words[count] = cluster >> 6
+    count += seen[cluster >> 6] == 0
+    seen[cluster >> 6] |= <uint64_t>1 << (cluster & 63)
+    return count
 
 
 cdef int find_reach(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
-    """A held cluster is never eliminated, so no fill passes through it."""
-    cdef int p, s = panel.cluster
+    """A held cluster is never eliminated, so no fill passes through it. A bitmap does most of the sorting."""
+    cdef int p, word, s = panel.cluster
     cdef int64_t i, j, bound = 2
     for i in range(level.indptr[s], level.indptr[s + 1]):
         p = level.neighbours[i]
-        bound += 1 + level.indptr[p + 1] - level.indptr[p]
-    panel.reach = <int*>take(arena, min(bound, level.nclusters + 1), sizeof(int))
-    visit(panel, s)
+        bound += 1 + (level.indptr[p + 1] - level.indptr[p] if p < level.nactive else 0)
+    bound = min(bound, level.nclusters + 1)
+    cdef int* words = <int*>take(arena, bound, sizeof(int))
+    panel.reach, panel.nreach = <int*>take(arena, bound, sizeof(int)), 0
+    cdef int count = visit(panel.seen, words, 0, s)
     for i in range(level.indptr[s], level.indptr[s + 1]):
         p = level.neighbours[i]
-        visit(panel, p)
+        count = visit(panel.seen, words, count, p)
         if p < level.nactive:
             for j in range(level.indptr[p], level.indptr[p + 1]):
-                visit(panel, level.neighbours[j])
-    sort(panel.reach, panel.nreach)
+                count = visit(panel.seen, words, count, level.neighbours[j])
+    sort(words, count)
+    for word in words[:count]:
+        while panel.seen[word]:
+            panel.reach[panel.nreach] = p = 64 * word + lowest_bit(panel.seen[word])
+            prefetch(level.records + p)
+            panel.nreach += 1
+            panel.seen[word] &= panel.seen[word] - 1
     return 0
+
+
+cdef inline Coupling* find_coupling(Record* record, int cluster) noexcept nogil:
+    """Clusters mostly ask in ascending order, so the search starts where the last one ended."""
+    cdef Coupling* blocks = record.couplings
+    cdef int at = load_hint(&record.hint), middle, high = record.ncouplings
+    if (at > 0 and blocks[at - 1].cluster >= cluster) or (at < high and blocks[at].cluster < cluster):
+        at = 0
+        while at < high:
+            middle = (at + high) >> 1
+            if blocks[middle].cluster < cluster:
+                at = middle + 1
+            else:
+                high = middle
+    cdef bint found = at < record.ncouplings and blocks[at].cluster == cluster
+    store_hint(&record.hint, at + found)
+    return blocks + at if found else NULL
+
+
+cdef int find_incoming(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
+    cdef int i, t, own = version(panel, panel.cluster)
+    cdef Coupling* block
+    panel.incoming = <Coupling**>take(arena, panel.nreach, sizeof(Coupling*))
+    for t in panel.reach[:panel.nreach]:
+        if version(panel, t) > own:
+            prefetch(level.records[t].couplings + load_hint(&level.records[t].hint))
+    for i in range(panel.nreach):
+        t, block = panel.reach[i], NULL
+        if panel.base[t] >= 0 and version(panel, t) > own:
+            block = find_coupling(level.records + t, panel.cluster)
+        if block != NULL:
+            prefetch_all(block.data, coupling_bytes(level, level.records[t].rank, block.count))
+        panel.incoming[i] = block
+    return 0
+
+
+cdef void prefetch_sources(const Level* level, const Panel* panel) noexcept nogil:
+    cdef int p, node, s = panel.cluster
+    cdef const Record* record
+    for p in level.neighbours[level.indptr[s]:level.indptr[s + 1]]:
+        if version(panel, p) > version(panel, s):
+            record = level.records + p
+            prefetch_all(record.segments, record.nsegments * sizeof(Segment))
+            prefetch_all(record.slots, record.ncolumns * sizeof(int))
+    if s >= panel.now:
+        for node in level.members[level.member_start[s]:level.member_start[s + 1]]:
+            prefetch(level.rows.indices + level.rows.indptr[node])
+            prefetch(<char*>level.rows.values[0] + level.itemsize * level.rows.value_start[node])
 
 
 cdef int find_updates(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
@@ -94,38 +168,31 @@ cdef inline void mark_range(int* place, int count) noexcept nogil:
 cdef void mark_matrix(const Level* level, Panel* panel) noexcept nogil:
     cdef const Rows* rows = &level.rows
     cdef int64_t i, j
-    cdef int node, t
+    cdef Node node
     for i in range(level.member_start[panel.cluster], level.member_start[panel.cluster + 1]):
         for j in range(rows.indptr[level.members[i]], rows.indptr[level.members[i] + 1]):
-            node = rows.indices[j]
-            t = rows.cluster[node]
-            if t >= panel.now and panel.base[t] >= 0:
-                mark_range(panel.place + panel.base[t] + rows.offset[node], rows.size[node])
+            node = rows.nodes[rows.indices[j]]
+            if node.cluster >= panel.now and panel.base[node.cluster] >= 0:
+                panel.place[panel.base[node.cluster] + node.offset] = 0
+                mark_range(panel.place + panel.base[node.cluster] + node.offset + 1, node.size - 1)
 
 
 cdef inline bint is_current(const Panel* panel, const Coupling* own) noexcept nogil:
     return panel.base[own.cluster] >= 0 and version(panel, own.cluster) <= panel.cluster
 
 
-cdef inline const Coupling* incoming(const Level* level, const Panel* panel, int t) noexcept nogil:
-    """The coupling of t to the panel's cluster, if t was processed later."""
-    if panel.base[t] < 0 or version(panel, t) <= version(panel, panel.cluster):
-        return NULL
-    return find_coupling(level.records + t, panel.cluster)
-
-
 cdef void mark_records(const Level* level, Panel* panel) noexcept nogil:
     cdef const Record* record = level.records + panel.cluster
     cdef const Update* update
     cdef Segment segment
-    cdef int i, j, k, t
+    cdef int i, j, k, t, shift
     for i in range(record.ncouplings):
         if is_current(panel, record.couplings + i):
             panel.place[panel.base[record.couplings[i].cluster]] = 0
     for i in range(panel.nreach):
         t = panel.reach[i]
-        if incoming(level, panel, t) != NULL:
-            mark_range(panel.place + panel.base[t], level.records[t].rank)
+        if panel.incoming[i] != NULL:
+            panel.place[panel.base[t]] = 0
     for i in range(panel.nupdates):
         update = <Update*>panel.updates + i
         record = level.records + update.cluster
@@ -133,24 +200,25 @@ cdef void mark_records(const Level* level, Panel* panel) noexcept nogil:
             segment = record.segments[j]
             t = segment.cluster
             if panel.base[t] >= 0 and version(panel, t) < update.cluster:
-                for k in range(segment.first, segment.first + segment.count):
-                    panel.place[panel.base[t] + record.slots[k] - level.start[t]] = 0
+                shift = panel.base[t] - level.start[t]
+                for k in range(segment.first, segment.first + (segment.count if t >= panel.now else 1)):
+                    panel.place[shift + record.slots[k]] = 0
 
 
 cdef inline bint any_marked(const int* place, int count) noexcept nogil:
-    cdef int i
+    cdef int i, all_bits = -1
     for i in range(count):
-        if place[i] == 0:
-            return True
-    return False
+        all_bits &= place[i]
+    return all_bits == 0
 
 
 cdef inline void number_cluster(Panel* panel, int t, int count, bint whole) noexcept nogil:
     cdef int* place = panel.place + panel.base[t]
+    cdef int* offsets = panel.offsets
     cdef int i, marked, total = panel.ncolumns
     for i in range(count):
         marked = whole | (place[i] == 0)
-        panel.offsets[total] = i
+        offsets[total] = i
         place[i] = total if marked else -1
         total += marked
     panel.ncolumns = total
@@ -166,7 +234,7 @@ cdef void number_columns(const Level* level, Panel* panel, bint by_cluster) noex
             continue
         count = width(level, panel, t)
         if any_marked(panel.place + panel.base[t], count):
-            number_cluster(panel, t, count, by_cluster)
+            number_cluster(panel, t, count, by_cluster or t < panel.now)
             panel.segments[panel.nsegments] = Segment(t, first, panel.ncolumns - first)
             panel.nsegments += 1
 
@@ -181,6 +249,7 @@ cdef int lay_out(Arena* arena, const Level* level, Panel* panel, const int* next
     cdef int64_t total = 0
     panel.rows, panel.nreach = width(level, panel, s), 0
     find_reach(arena, level, panel)
+    prefetch_sources(level, panel)
     for i in range(panel.nreach):
         t = panel.reach[i]
         if next_position != NULL and next_position[t] < next_position[s]:
@@ -192,6 +261,7 @@ cdef int lay_out(Arena* arena, const Level* level, Panel* panel, const int* next
     panel.offsets = <int*>take(arena, total + 1, sizeof(int))
     panel.segments = <Segment*>take(arena, panel.nreach, sizeof(Segment))
     memset(panel.place, -1, total * sizeof(int))
+    find_incoming(arena, level, panel)
     find_updates(arena, level, panel)
     if s >= panel.now:
         mark_matrix(level, panel)
@@ -214,20 +284,22 @@ cdef void copy_matrix(const Level* level, const Panel* panel, int side, scalar* 
     cdef const scalar* source
     cdef scalar* target
     cdef int64_t i, j
-    cdef int own, node, t, height, row, k
+    cdef Node own, node
+    cdef int row, k
     for i in range(level.member_start[panel.cluster], level.member_start[panel.cluster + 1]):
-        own = level.members[i]
-        height = rows.size[own]
-        source = <scalar*>rows.values[side] + rows.value_start[own]
-        for j in range(rows.indptr[own], rows.indptr[own + 1]):
-            node = rows.indices[j]
-            t = rows.cluster[node]
-            if t >= panel.now and panel.base[t] >= 0:
-                target = column(values, panel.rows, panel.place[panel.base[t] + rows.offset[node]]) + rows.offset[own]
-                for k in range(rows.size[node]):
-                    for row in range(height):
-                        column(target, panel.rows, k)[row] = column(source, height, k)[row]
-            source = column(source, height, rows.size[node])
+        own = rows.nodes[level.members[i]]
+        source = <scalar*>rows.values[side] + rows.value_start[level.members[i]]
+        for j in range(rows.indptr[level.members[i]], rows.indptr[level.members[i] + 1]):
+            node = rows.nodes[rows.indices[j]]
+            if node.cluster >= panel.now and panel.base[node.cluster] >= 0:
+                target = column(values, panel.rows, panel.place[panel.base[node.cluster] + node.offset]) + own.offset
+                if own.size == 1 and node.size == 1:
+                    target[0] = source[0]
+                else:
+                    for k in range(node.size):
+                        for row in range(own.size):
+                            column(target, panel.rows, k)[row] = column(source, own.size, k)[row]
+            source = column(source, own.size, node.size)
 
 
 cdef void copy_couplings(const Level* level, const Panel* panel, int side, scalar* values) noexcept nogil:
@@ -246,14 +318,14 @@ cdef void copy_couplings(const Level* level, const Panel* panel, int side, scala
                 copy(m, column(<scalar*>block.data, m, side * block.count + j), target)
     for i in range(panel.nreach):
         t = panel.reach[i]
-        block = incoming(level, panel, t)
+        block = panel.incoming[i]
         if block != NULL:
             rank = level.records[t].rank
             offsets = coupling_offsets(level, rank, block)
             source = column(<scalar*>block.data, rank, across * block.count)
             target = column(values, m, panel.place[panel.base[t]])
-            for j in range(block.count):
-                for k in range(rank):
+            for k in range(rank):
+                for j in range(block.count):
                     column(target, m, k)[offsets[j]] = mirror(level.kind, column(source, rank, j)[k])
 
 
@@ -261,13 +333,16 @@ cdef void find_targets(const Level* level, const Panel* panel, const Update* upd
     """The panel's column for each column of the neighbour's F, or -1."""
     cdef const Record* record = level.records + update.cluster
     cdef Segment segment
-    cdef int i, j, t
+    cdef int i, j, t, shift
     for i in range(record.nsegments):
         segment = record.segments[i]
         t = segment.cluster
-        if version(panel, t) < update.cluster:
+        if panel.base[t] < 0:
+            memset(targets + segment.first, -1, segment.count * sizeof(int))
+        elif version(panel, t) < update.cluster:
+            shift = panel.base[t] - level.start[t]
             for j in range(segment.first, segment.first + segment.count):
-                targets[j] = panel.place[panel.base[t] + record.slots[j] - level.start[t]] if panel.base[t] >= 0 else -1
+                targets[j] = panel.place[shift + record.slots[j]]
 
 
 # Room for applying any one update of a panel.
@@ -349,6 +424,8 @@ cdef int assemble(Arena* arena, const Level* level, const Panel* panel, int side
     copy_couplings(level, panel, side, values)
     for i in range(panel.nupdates):
         record = level.records + updates[i].cluster
+        prefetch_all(column(<scalar*>record.factor, record.fine, updates[i].own.first),
+                     <int64_t>record.fine * updates[i].own.count * sizeof(scalar))
         columns, fine = max(columns, record.ncolumns), max(fine, record.fine)
         product = max(product, <Py_ssize_t>record.ncolumns * updates[i].own.count)
     cdef Buffers buffers

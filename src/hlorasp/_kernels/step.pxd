@@ -9,6 +9,8 @@ from .store cimport Level
 cdef struct Rule:
     Truncation truncation
     bint relative       # the paper's rule instead of the scaled one
+    bint one_basis      # both sides of a general matrix share their coarse directions
+    bint exact_modes    # act exactly on the near-nullspace, and not only keep its energy to first order
     double weak         # a neighbour's column up to this scaled norm is treated as well-separated
     double negligible   # a column of the coarse rows up to this scaled norm is dropped
 
@@ -29,8 +31,8 @@ cdef struct Step:
     void* scaled[2]     # the same times the transform
     int* slots          # per column
     char* near          # per column: whether it belongs to a neighbour
-    bint identity       # the middle of `block` is the identity, and is not stored
-    bint exact          # ... and the transform is an inverse Cholesky factor of the diagonal block, rotated
+    bint identity       # the middle of `block` is the identity; a Hermitian kind then does not store it
+    bint exact          # ... and the diagonal block was not repaired to make it so
     int rank
     int positive
 

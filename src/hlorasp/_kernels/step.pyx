@@ -5,14 +5,14 @@ coupling to well-separated clusters that is small enough to drop. For a positive
 """
 
 from libc.stdint cimport int64_t
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
-from .compress cimport Basis, Truncation, condense, find_basis, rotate, truncate_by_svd
+from .compress cimport Basis, Truncation, condense, conjugate_basis, find_basis, rotate, truncate_by_svd
 from .dense cimport column_squares, multiply, require_finite
-from .lapack cimport blas_int, gemm, lu, lu_solve_adjoint
+from .lapack cimport blas_int, lu, lu_solve_adjoint
 from .memory cimport Arena, take
-from .pivoting cimport diagonalize, inverse_cholesky, null_substitute, null_threshold, repair
-from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate, copy, inverse_root, real_part, scalar,
+from .pivoting cimport diagonalize, inverse_cholesky, inverse_lu, null_substitute, null_threshold, repair
+from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate, conjugate_all, copy, inverse_root, real_part, scalar,
                        scale_row, set_identity, sides_of, square, swap, times, transpose)
 from .schur cimport assemble
 from .store cimport Level, Segment
@@ -76,11 +76,17 @@ cdef int factor_diagonal(Arena* arena, Step* step, Tally* tally, const scalar* t
         if not step.exact:
             tally.repairs += repair(arena, m, diagonal, <scalar*>step.block.transform[0], &tally.null) > 0
         return 0
+    if step.block.kind == GENERAL and inverse_lu(m, diagonal, <scalar*>step.block.transform[0],
+                                                 <scalar*>step.block.transform[1]):
+        set_identity(m, middle)
+        step.identity = step.exact = True
+        return 0
     copy(m * m, diagonal, middle)
     for side in range(sides_of(step.block.kind)):
         set_identity(m, <scalar*>step.block.transform[side])
     first[0] = first[1] = 0
     cdef int remainder = diagonalize(arena, &step.block, first, null_threshold(diagonal), tag)
+    step.identity = remainder == 0 and step.block.kind > HERMITIAN
     if step.ncolumns == 0:  # nothing outside the cluster can supply the missing pivots
         tally.null += remainder
         for i in range(remainder):
@@ -164,9 +170,12 @@ cdef int mode_coordinates(Arena* arena, const Level* level, const Step* step, sc
             column(out, m, j)[i] = column(modes, count, i)[j]
             if level.kind > HERMITIAN:
                 column(out, m, j)[i] = conjugate(column(out, m, j)[i])
-    if step.exact:  # T^-H = T D
+    if step.exact:  # T0 D T1^T = I gives the inverse
+        conjugate_all(m * count * (level.kind > HERMITIAN), out)
         multiply(arena, m, m, count, <scalar*>step.diagonal, m, out, work)
-        return multiply(arena, m, m, count, transform, m, work, out)
+        multiply(arena, m, m, count, <scalar*>step.block.transform[0], m, work, out)
+        conjugate_all(m * count * (level.kind > HERMITIAN), out)
+        return 0
     cdef blas_int* pivots = <blas_int*>take(arena, m, sizeof(blas_int))
     copy(m * m, transform, work)
     if lu(m, work, pivots):
@@ -174,7 +183,8 @@ cdef int mode_coordinates(Arena* arena, const Level* level, const Step* step, sc
     return 0
 
 
-cdef int kept_vectors(Arena* arena, const Level* level, const Step* step, int side, scalar* out) except -1 nogil:
+cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const Step* step, int side,
+                      scalar* out) except -1 nogil:
     """Directions that must stay coarse for the dropped block to vanish on the near-nullspace; returns their count."""
     cdef int j, k, kept = 0, m = step.block.size, n = step.ncolumns, count = level.nmodes
     cdef scalar* far
@@ -185,47 +195,88 @@ cdef int kept_vectors(Arena* arena, const Level* level, const Step* step, int si
                 column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
         multiply(arena, m, n, count, <scalar*>step.scaled[0], m, far, out)
         kept = count
-    if count and side == sides_of(level.kind) - 1:
+    if count and side == sides_of(level.kind) - 1 and rule.exact_modes:
         mode_coordinates(arena, level, step, column(out, m, kept))
         kept += count
     return kept
 
 
-cdef int compress(Arena* arena, const Level* level, const Rule* rule, Step* step, int side, Basis* basis,
-                  const scalar* tag) except -1 nogil:
-    """Find the coarse directions of one side. This uses up the scaled panel."""
+cdef int far_directions(Arena* arena, const Level* level, const Rule* rule, Step* step, int side,
+                        scalar* out) except -1 nogil:
+    """A few columns with the range of the scaled well-separated block; returns their count.
+
+    This uses up the scaled panel.
+    """
     cdef int i, j, count = 0, m = step.block.size
     cdef scalar* far = <scalar*>step.scaled[side]
     cdef const scalar* source = <scalar*>step.outer[side] if rule.relative else far
-    cdef scalar* vectors = new_block(arena, m, m + 2 * level.nmodes, tag)
     cdef double weight
-    cdef int kept = kept_vectors(arena, level, step, side, vectors)
     for j in range(step.ncolumns):
         if not step.near[j]:
             weight = 1 if rule.relative else level.weights[step.slots[j]]
-            for i in range(m):
-                column(far, m, count)[i] = times(column(source, m, j)[i], weight)
+            if weight != 1:
+                for i in range(m):
+                    column(far, m, count)[i] = times(column(source, m, j)[i], weight)
+            elif count < j or rule.relative:
+                copy(m, column(source, m, j), column(far, m, count))
             count += 1
-    basis.size, basis.rank = m, 0
-    if count == 0:
-        return 0
     if rule.relative:
         count = truncate_by_svd(arena, m, count, far, rule.truncation)
-        gemm(c"N", c"N", m, count, m, <scalar*>step.block.transform[side], m, far, m, column(vectors, m, kept), m)
+        multiply(arena, m, m, count, <scalar*>step.block.transform[side], m, far, out)
+    else:
+        count = condense(arena, m, count, far, rule.truncation)
+        copy(m * count, far, out)
+    return count
+
+
+cdef int compress(Arena* arena, const Level* level, const Rule* rule, Step* step, int first, int last, Basis* basis,
+                  const scalar* tag) except -1 nogil:
+    """Find coarse directions that serve the sides first .. last; a second side enters by its adjoint."""
+    cdef int i, side, added, kept = 0, count = 0, m = step.block.size
+    cdef scalar* vectors = new_block(arena, m, 2 * m + 2 * level.nmodes, tag)
+    basis.size, basis.rank = m, 0
+    if memchr(step.near, False, step.ncolumns) == NULL:
+        return 0
+    for side in range(first, last):
+        added = kept_vectors(arena, level, rule, step, side, column(vectors, m, kept))
+        conjugate_all(m * added * (side - first), column(vectors, m, kept))
+        kept += added
+    cdef scalar* far = column(vectors, m, kept)
+    for side in range(first, last):
+        added = far_directions(arena, level, rule, step, side, column(far, m, count))
+        conjugate_all(m * added * (side - first), column(far, m, count))
+        count += added
+    if rule.relative:
         return find_basis(arena, basis, kept + count, kept + count, vectors, Truncation(0, m))
-    count = condense(arena, m, count, far, rule.truncation)
-    copy(m * count, far, column(vectors, m, kept))
+    if last - first == 2:
+        for i in range(m * count):  # two sides that are alike should not count double
+            far[i] = times(far[i], inverse_root(2))
+        count = condense(arena, m, count, far, rule.truncation)
     return find_basis(arena, basis, kept, kept + count, vectors, rule.truncation)
 
 
+cdef int choose_bases(Arena* arena, const Level* level, const Rule* rule, Step* step, Basis* bases,
+                      const scalar* tag) except -1 nogil:
+    """Also notes whether the rotation will leave an identity in the middle as it is."""
+    if level.kind == GENERAL and rule.one_basis:
+        compress(arena, level, rule, step, 0, 2, bases, tag)
+        return conjugate_basis(arena, bases, bases + 1, tag)
+    compress(arena, level, rule, step, 0, 1, bases, tag)
+    bases[1] = bases[0]
+    if level.kind == GENERAL:
+        compress(arena, level, rule, step, 1, 2, bases + 1, tag)
+    if level.kind > HERMITIAN and max(bases[0].rank, bases[1].rank) > 0:
+        step.identity = step.exact = False
+    return 0
+
+
 cdef int rotate_middle(Arena* arena, Step* step, const Basis* bases, scalar* middle) except -1 nogil:
-    cdef int i, side, m = step.block.size
+    cdef int side, m = step.block.size
     for side in range(2):
         rotate(arena, bases + side, middle)
         transpose(m, middle)
         if step.block.kind <= HERMITIAN:
-            for i in range(m * m):
-                middle[i] = conjugate(middle[i])
+            conjugate_all(m * m, middle)
     return 0
 
 
@@ -262,12 +313,9 @@ cdef int split(Arena* arena, const Level* level, const Rule* rule, Step* step, T
     gather(arena, level, step, tag)
     factor_diagonal(arena, step, tally, tag)
     scale_panel(arena, level, rule, step, tag)
-    for side in range(sides_of(level.kind)):
-        compress(arena, level, rule, step, side, bases + side, tag)
+    choose_bases(arena, level, rule, step, bases, tag)
     for side in range(sides_of(level.kind)):
         rotate(arena, bases + side, <scalar*>step.block.transform[side])
-    if level.kind != GENERAL:
-        bases[1] = bases[0]
     if step.identity:
         step.rank, step.positive = bases[0].rank, step.block.size - bases[0].rank
     else:

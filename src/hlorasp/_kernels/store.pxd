@@ -1,6 +1,6 @@
 # Clusters are numbered in elimination order, ghosts among them. The unknowns of cluster c occupy the slots from
 # start[c] on; once c is processed, its coarse unknowns take the first of those slots.
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from .memory cimport Arena, Budget, Ledger
 from .scalars cimport Kind
@@ -28,10 +28,17 @@ cdef struct Record:
     int ncolumns
     int nsegments
     int ncouplings
+    int hint            # where the next search among the couplings will probably end
     Segment* segments
     int* slots          # of the columns of F
     void* factor        # F, fine x ncolumns, for each side
     Coupling* couplings
+
+
+cdef struct Node:
+    int cluster         # -1 if it is out of reach
+    int offset          # in the cluster
+    int size
 
 
 # A level's matrix by nodes: single unknowns on level 0, the coarse unknowns of one cluster above it.
@@ -40,9 +47,7 @@ cdef struct Rows:
     const int* indices
     const int64_t* value_start   # a node's block row is column-major
     const void* values[2]
-    const int* size
-    const int* cluster           # -1 if it is out of reach
-    const int* offset            # of the node in its cluster
+    const Node* nodes
 
 
 cdef struct Level:
@@ -78,6 +83,7 @@ cdef class Worker:
     cdef Arena scratch
     cdef Arena lasting
     cdef int* marks              # per cluster, -1 between steps
+    cdef uint64_t* seen          # a bit per cluster, clear between steps
 
 
 cdef inline int64_t coupling_bytes(const Level* level, int rank, int count) noexcept nogil:
@@ -86,17 +92,6 @@ cdef inline int64_t coupling_bytes(const Level* level, int rank, int count) noex
 
 cdef inline int* coupling_offsets(const Level* level, int rank, const Coupling* block) noexcept nogil:
     return <int*>(<char*>block.data + coupling_bytes(level, rank, block.count)) - block.count
-
-
-cdef inline Coupling* find_coupling(const Record* record, int cluster) noexcept nogil:
-    cdef int middle, low = 0, high = record.ncouplings
-    while low < high:
-        middle = (low + high) >> 1
-        if record.couplings[middle].cluster < cluster:
-            low = middle + 1
-        else:
-            high = middle
-    return record.couplings + low if low < record.ncouplings and record.couplings[low].cluster == cluster else NULL
 
 
 cdef void discard(Level* level, int cluster, Coupling* block) noexcept nogil

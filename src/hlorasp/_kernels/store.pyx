@@ -5,10 +5,10 @@ share the store without locks, and a ghost is just a record that arrived in a me
 """
 
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from .memory cimport Budget, acquire, address_of, drain, release
+from .memory cimport Budget, acquire, address_of, drain, release, take
 from .scalars cimport Kind, sides_of
 
 import numpy as np
@@ -19,7 +19,7 @@ cdef class Store:
     def __cinit__(self, Budget budget, int kind, clusters, nodes, matrix, weights, modes):
         cdef Level* level = &self.level
         cdef int n = len(clusters.size), side
-        cdef int64_t nslots = len(weights), nrows = len(matrix.indptr) - 1, nnodes = len(nodes.size)
+        cdef int64_t nslots = len(weights), nrows = len(matrix.indptr) - 1
         self.budget, self.borrowed, self.dtype = budget, [], matrix.values[0].dtype.char
         level.ledger = &budget.ledger
         level.kind, level.itemsize = <Kind>kind, matrix.values[0].itemsize
@@ -36,29 +36,14 @@ cdef class Store:
         level.rows.value_start = <int64_t*>borrow(self, matrix.value_start, "i8", nrows + 1)
         for side in range(sides_of(level.kind)):
             level.rows.values[side] = borrow(self, matrix.values[side], self.dtype, level.rows.value_start[nrows])
-        level.rows.size = <int*>borrow(self, nodes.size, "i4", nnodes)
-        level.rows.cluster = <int*>borrow(self, nodes.cluster, "i4", nnodes)
-        level.rows.offset = <int*>borrow(self, nodes.offset, "i4", nnodes)
+        level.rows.nodes = <Node*>borrow(self, nodes, "i4", 3 * nrows)
         level.weights = <double*>borrow(self, weights, "f8", nslots)
         level.modes = borrow(self, modes, self.dtype, nslots * level.nmodes)
         level.records = <Record*>acquire(level.ledger, n * sizeof(Record))
         memset(level.records, 0, n * sizeof(Record))
 
-    def close(self):
-        """Free the couplings that no step consumed. Their tables lie in the workers, which call this as they go."""
-        cdef Level* level = &self.level
-        cdef int cluster, i
-        if level.records == NULL:
-            return
-        for cluster in range(level.nactive):
-            for i in range(level.records[cluster].ncouplings):
-                discard(level, cluster, level.records[cluster].couplings + i)
-        release(level.ledger, level.records, level.nclusters * sizeof(Record))
-        level.records = NULL
-
     def __dealloc__(self):
-        if self.level.records != NULL:
-            release(self.level.ledger, self.level.records, self.level.nclusters * sizeof(Record))
+        close_store(self)
 
     def coarse_sizes(self):
         """The unknowns that each cluster passes to the next level."""
@@ -68,6 +53,19 @@ cdef class Store:
         for c in range(self.level.nclusters):
             size[c] = self.level.records[c].rank if c < self.level.nactive else self.level.size[c]
         return sizes
+
+
+cdef void close_store(Store store) noexcept:
+    """Free the couplings that no step consumed. Their tables lie in the workers, so the first to go calls this."""
+    cdef Level* level = &store.level
+    cdef int cluster, i
+    if level.records == NULL:
+        return
+    for cluster in range(level.nactive):
+        for i in range(level.records[cluster].ncouplings):
+            discard(level, cluster, level.records[cluster].couplings + i)
+    release(level.ledger, level.records, level.nclusters * sizeof(Record))
+    level.records = NULL
 
 
 cdef void* borrow(Store store, object array, str dtype, int64_t count) except? NULL:
@@ -87,13 +85,15 @@ cdef class Worker:
     def __cinit__(self, Store store not None):
         self.store = store
         self.scratch.ledger = self.lasting.ledger = store.level.ledger
-        self.marks = <int*>acquire(store.level.ledger, store.level.nclusters * sizeof(int))
-        memset(self.marks, -1, store.level.nclusters * sizeof(int))
+        cdef int n = store.level.nclusters
+        self.marks = <int*>take(&self.lasting, n, sizeof(int))
+        self.seen = <uint64_t*>take(&self.lasting, n // 64 + 1, sizeof(uint64_t))
+        memset(self.marks, -1, n * sizeof(int))
+        memset(self.seen, 0, (n // 64 + 1) * sizeof(uint64_t))
 
     def __dealloc__(self):
-        if self.marks != NULL:
-            self.store.close()
-            release(self.scratch.ledger, self.marks, self.store.level.nclusters * sizeof(int))
+        if self.store is not None:
+            close_store(self.store)
         drain(&self.scratch)
         drain(&self.lasting)
 

@@ -72,6 +72,26 @@ template <class T> void product(const Product *p) {
         top += rows;
     }
 }
+
+template <class T> void rank_one(const RankOne *update) {
+    using L = Lanes<T>;
+    const RankOne u = *update;
+    const T *x = static_cast<const T *>(u.x), *y = static_cast<const T *>(u.y);
+    const int whole = (u.rows - 1) / L::WIDTH * L::WIDTH;
+    const auto tail = L::first(u.rows - whole);
+    const auto last = L::load(x + whole, tail);
+    // Odd columns follow even ones: a load right after a masked store that overlaps it would stall.
+    for (int parity = 0; parity < 2; ++parity)
+        for (int j = parity; j < u.columns; j += 2) {
+            T *a = static_cast<T *>(u.a) + j * u.stride;
+            const auto end = L::load(a + whole, tail);
+            auto dot = end * last;
+            for (int i = 0; !y && i < whole; i += L::WIDTH) dot += L::load(a + i) * L::load(x + i);
+            const auto factor = L::splat(y ? y[j * u.step] : T(u.tau) * L::sum(dot));
+            for (int i = 0; i < whole; i += L::WIDTH) L::store(a + i, L::load(a + i) - L::load(x + i) * factor);
+            L::store(a + whole, end - last * factor, tail);
+        }
+}
 #endif
 
 template <class S, int TALL> struct Combine {
@@ -162,7 +182,9 @@ extern const Simd SIMD_TABLE = {
     SIMD_NAME,
 #if defined(__AVX2__)
     {product<float>, product<double>},
+    {rank_one<float>, rank_one<double>},
 #else
+    {nullptr, nullptr},
     {nullptr, nullptr},
 #endif
     {strip_loop<Combine, float>, strip_loop<Combine, double>},

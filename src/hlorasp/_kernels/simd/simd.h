@@ -30,10 +30,21 @@ typedef struct {
     ptrdiff_t lookahead; /* bytes from any entry to memory that will be wanted soon */
 } Strip;
 
+/* a[:, j] -= x * y[j * step]. Without y, a[:, j] -= x * tau * (x . a[:, j]), which is a Householder reflection. */
+typedef struct {
+    int rows, columns;
+    const void *x, *y;
+    ptrdiff_t step;
+    double tau;
+    void *a;
+    ptrdiff_t stride;
+} RankOne;
+
 /* Index 0 takes float blocks, index 1 double blocks. */
 typedef struct {
     const char *name;
     void (*product[2])(const Product *); /* NULL where BLAS is the better choice */
+    void (*rank_one[2])(const RankOne *); /* likewise */
     void (*combine[2])(const Strip *, const double *vector, double *out); /* out = block @ vector[slots] */
     void (*project[2])(const Strip *, const double *z, double *vector);   /* vector[slots] -= block.T @ z */
     void (*column_squares[2])(const Strip *, double *out); /* here `step` is the distance between columns */

@@ -1,0 +1,30 @@
+"""Large sparse linear systems, solved by hierarchical low-rank elimination."""
+
+from . import gallery, petsc
+from ._driver import solve
+from ._errors import AccuracyWarning, ConvergenceError, HloraspError, SingularMatrixError
+from ._factorization import Factorization, factorize, load
+from ._io import read_matrix, read_vector
+from ._plot import plot
+from ._result import Result
+from ._scatter import scatter
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "ConvergenceError",
+    "Factorization",
+    "HloraspError",
+    "Result",
+    "SingularMatrixError",
+    "factorize",
+    "gallery",
+    "load",
+    "petsc",
+    "plot",
+    "read_matrix",
+    "read_vector",
+    "scatter",
+    "solve",
+]

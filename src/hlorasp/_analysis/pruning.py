@@ -1,0 +1,48 @@
+"""A bound on the neighbours of a cluster, for graphs without small separators.
+
+The work on a cluster grows with the number of clusters within distance two. In a mesh that is a few times the number
+of neighbours; in a random or power-law graph it is its square, and soon the whole graph. There each cluster keeps
+only its strongest neighbours. The others become well-separated, and blocks beyond distance two are dropped.
+"""
+
+import numpy as np
+
+from .._parallel.rows import Rows
+from .._types import Array, ranges
+
+_MESH_REACH = 300  # clusters within distance two, on average, that a mesh does not exceed
+_DENSE_IS_CHEAP = 4000  # unknowns
+_KEPT = 6
+_SAMPLES = 64
+
+
+def bound_neighbours(graph: Rows, held: Array, unknowns: int, slack: int) -> Rows:
+    """`slack` multiplies the clusters allowed within distance two."""
+    if unknowns <= _DENSE_IS_CHEAP or _mean_reach(graph, held) <= slack * _MESH_REACH:
+        return graph
+    numbering, rows = graph.numbering, graph.row_of_entries()
+    ends = numbering.names()[rows], numbering.names()[graph.indices]
+    strength = np.where(numbering.halo.extend(held)[graph.indices] | held[rows], -1, graph.data)
+    # Equal strengths are common. Breaking ties the same way at both ends lets the two agree more often.
+    ranking = np.empty(len(rows), np.int64)
+    ranking[np.lexsort(((ends[0] * ends[1] + ends[0] + ends[1]) * 40503 % 65521, -strength, rows))] = np.arange(len(rows))
+    wanted = graph.select((ranking - graph.indptr[rows] < _KEPT * slack**0.5) | (strength < 0))
+    wanted = wanted.with_data(wanted.data.astype(np.float64) + np.finfo(np.float32).tiny)
+    mutual = wanted.to_scipy().sorted_indices().minimum(wanted.transposed().to_scipy())
+    return Rows.from_scipy(graph.team, numbering.offsets, mutual.astype(np.float32))
+
+
+def _mean_reach(graph: Rows, held: Array) -> float:
+    """Estimated from a sample. Paths through other ranks are taken to be as many as those through this one."""
+    degrees = np.diff(graph.indptr)
+    passable = np.concatenate([~held, np.zeros(len(graph.numbering.ghosts), bool)])
+    if graph.team.sum(int(np.square(degrees[~held]).sum())) <= _MESH_REACH * graph.numbering.total:
+        return 0
+    reaches = []
+    for cluster in np.flatnonzero(~held)[:: max(1, graph.count // _SAMPLES)]:
+        neighbours = graph.indices[graph.indptr[cluster] : graph.indptr[cluster + 1]]
+        own = neighbours[passable[neighbours]]
+        found = len(np.unique(graph.indices[ranges(graph.indptr[own], degrees[own])]))
+        reaches.append(found * (len(neighbours) / max(1, len(own))) ** 0.5 + len(neighbours))
+    total, count = graph.team.sum([float(sum(reaches)), len(reaches)])
+    return float(total / max(count, 1))

@@ -1,0 +1,125 @@
+"""The numbers that steer a factorization, and their defaults. docs/method.md gives the reasons."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._options import Options
+from .._parallel.rows import Rows
+from .._threads import Pool
+from .._types import Array
+
+TIGHTENINGS = 0.1, 2e-3, 1e-5, 0.0  # factors on the default eps, for each further attempt of `solve`
+
+_DENSE_IS_CHEAP = 1200  # unknowns: even a dense factorization is under a gigaflop, so drop nothing
+_PLANE_DEGREE = 8  # mean neighbours of a cluster: about 6 in two dimensions, 14 in three
+_SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
+_DECAY, _DEEPEST_DECAY = 0.75, 0.2  # upper levels are cheap, so eps shrinks by level
+_WEAK, _NEGLIGIBLE = 0.7, 0.01  # of eps
+_ONE_BASIS_FROM = 1e-5
+_UNBOUNDED = 2**30
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the defaults depend on. None of it depends on the order of the rows or on the ranks."""
+
+    unknowns: int
+    row_length: float
+    sign: int  # of the whole diagonal, or 0
+    diffusive: bool  # most rows are like those of a scalar diffusion: the constant is a near-nullspace vector
+    dominant: bool  # the diagonal dominates every row
+
+
+def traits_of(matrix: Rows, diagonal: Array, pool: Pool) -> Traits:
+    team, total = matrix.team, matrix.numbering.total
+    occupied = diagonal.real[np.diff(matrix.indptr) > 0]
+    sign = next((sign for sign in (1, -1) if team.all((sign * occupied > 0).all())), 0)
+    size, magnitudes = np.abs(diagonal), matrix.row_norms(pool, summed=True)
+    balanced = np.abs(matrix.multiply(np.ones_like(diagonal), pool)) <= 0.05 * size
+    diffusive = team.sum(np.count_nonzero(balanced & (magnitudes <= 2.6 * size))) > total / 2
+    dominant = team.all((magnitudes <= (2 + 1e-12) * size).all())
+    return Traits(total, team.sum(len(matrix.data)) / max(total, 1), sign, bool(diffusive and sign), dominant)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The truncation on one level; see `Rule` in the kernels."""
+
+    tolerance: float
+    cap: int
+    relative: bool = False
+    one_basis: bool = False
+    exact_modes: bool = True
+    weak: float = 0
+    negligible: float = 0
+
+
+@dataclass(frozen=True)
+class Settings:
+    kind: str
+    options: Options
+    traits: Traits
+    tightening: int = 0
+    plane: bool = False  # the cluster graph is that of a problem in one or two dimensions
+    needs_double: bool = False
+
+    def for_graph(self, clusters: Rows) -> Settings:
+        links, count = clusters.team.sum([len(clusters.indices), clusters.count])
+        return replace(self, plane=bool(links < _PLANE_DEGREE * count))
+
+    @property
+    def cluster_size(self) -> int:
+        length = self.traits.row_length
+        return self.options.cluster_size or (32 if length < 30 else 64 if length < 45 else 96)
+
+    @property
+    def eps(self) -> float | None:
+        options, traits = self.options, self.traits
+        if options.eps is not None or options.rank is not None:
+            return options.eps
+        if traits.unknowns <= _DENSE_IS_CHEAP:
+            return 0.0
+        if options.truncation == "relative":
+            eps = 0.1
+        elif options.near_nullspace is not None and self.kind == "spd":
+            eps = 0.04 if traits.row_length >= 30 else 0.02
+        elif traits.diffusive and traits.dominant:
+            eps = 0.03 if self.kind == "spd" else 0.05
+        else:
+            eps = 0.015
+        eps *= (0.1 if self.plane else 1) * (1, *TIGHTENINGS)[self.tightening]
+        return float(f"{eps:.2g}")
+
+    @property
+    def exact(self) -> bool:
+        return not self.eps and self.options.rank is None
+
+    @property
+    def single(self) -> bool:
+        """Plane problems are worse conditioned for their size, and their factors are small."""
+        if self.options.precision != "auto":
+            return self.options.precision == "single"
+        return (self.eps or 0) >= _SINGLE_FROM and not (self.plane or self.tightening or self.needs_double)
+
+    @property
+    def keeps_constant(self) -> bool:
+        """Whether the constant vector guides the compression. With a very loose eps that does harm."""
+        options = self.options
+        unguided = options.near_nullspace is None and options.rank is None and options.truncation == "scaled"
+        return unguided and self.traits.diffusive and 1e-3 <= (self.eps or 0) <= 0.05
+
+    def rule(self, level: int, dense: bool) -> Rule:
+        options, tolerance = self.options, self.eps or 0.0
+        if dense:
+            return Rule(0, _UNBOUNDED)
+        cap = _UNBOUNDED if options.rank is None else min(options.rank, _UNBOUNDED)
+        if options.truncation == "relative":
+            return Rule(tolerance, cap, relative=True)
+        one_basis = tolerance >= _ONE_BASIS_FROM or options.rank is not None
+        tolerance *= max(_DECAY**level, _DEEPEST_DECAY)
+        exact_modes = options.near_nullspace is not None
+        weak = _WEAK * tolerance if options.rank is None else 0
+        return Rule(tolerance, cap, False, one_basis, exact_modes, weak, 0 if exact_modes else _NEGLIGIBLE * tolerance)

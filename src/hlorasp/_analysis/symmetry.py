@@ -1,0 +1,85 @@
+"""Whether a matrix equals its transpose or its adjoint, and one pattern for the matrix and its transpose."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._inputs import checked_matrix
+from .._kernels import sparse
+from .._parallel.rows import Rows
+from .._parallel.team import Team
+from .._threads import Pool
+from .._types import Array
+
+_ROUNDING = {"f": 2e-6, "d": 2e-13}  # asymmetry that assembly leaves, relative to the row's largest entry
+
+
+@dataclass(frozen=True, eq=False)
+class Sides:
+    """A matrix on a symmetric pattern, and the entries of its transpose on the same pattern."""
+
+    rows: Rows
+    transposed: Array
+
+
+def both_sides(matrix: Rows) -> Sides:
+    team = matrix.team
+    if team.size == 1:
+        mirrored = np.empty_like(matrix.data)
+        if sparse.mirror_entries(matrix.indptr, matrix.indices, matrix.data, mirrored):
+            return Sides(matrix, mirrored)
+    pair = matrix.to_scipy(), matrix.transposed().to_scipy()
+    if team.all(all(np.array_equal(*(getattr(side, name) for side in pair)) for name in ("indptr", "indices"))):
+        return Sides(matrix, pair[1].data)
+    union = abs(pair[0]) + abs(pair[1])
+    values = np.zeros((2, union.nnz), matrix.data.dtype)
+    for side, out in zip(pair, values, strict=True):
+        sparse.sample(*_wide_pattern(side), side.data, *_wide_pattern(union), out)
+    return Sides(Rows.from_global(team, matrix.numbering.offsets, union.indptr, union.indices, values[0]), values[1])
+
+
+def _wide_pattern(matrix: Any) -> tuple[Array, Array]:
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+
+
+def first_asymmetry(sides: Sides, dtype: np.dtype[Any], conjugated: bool, pool: Pool) -> tuple[int, int] | None:
+    """The global row and column of a local entry that differs from its mirror image by more than rounding."""
+    rows, tolerance = sides.rows, _ROUNDING[dtype.char.lower()]
+    found = pool.over_rows(sparse.find_asymmetry, rows.count, rows.indptr, rows.data, sides.transposed, conjugated, tolerance)
+    entry = next((entry for entry in found if entry >= 0), None)
+    if entry is None:
+        return None
+    row = rows.numbering.first + np.searchsorted(rows.indptr, entry, side="right") - 1
+    return int(row), int(rows.numbering.names()[rows.indices[entry]])
+
+
+def detect_symmetry(sides: Sides, dtype: np.dtype[Any], pool: Pool) -> str:
+    """``"hermitian"``, which includes real symmetric, or ``"symmetric"`` or ``"general"``."""
+    for kind in ("hermitian", "symmetric") if dtype.kind == "c" else ("hermitian",):
+        if sides.rows.team.all(first_asymmetry(sides, dtype, kind == "hermitian", pool) is None):
+            return kind
+    return "general"
+
+
+def verify_symmetry(sides: Sides, dtype: np.dtype[Any], kind: str, pool: Pool) -> None:
+    at = first_asymmetry(sides, dtype, kind != "symmetric", pool)
+    rows = sides.rows
+    if not rows.team.any(at is not None):
+        return
+    offset = (rows.numbering.names()[rows.indices] - rows.numbering.first - rows.row_of_entries())[rows.data != 0]
+    triangular = not all([rows.team.any((offset > 0).any()), rows.team.any((offset < 0).any())])
+    if at is not None:
+        hint = "only one triangle is stored: pass both" if triangular else "use kind='auto' or 'general'"
+        mirror = "" if kind == "symmetric" or dtype.kind != "c" else "the conjugate of "
+        claim = "symmetric" if kind == "symmetric" or dtype.kind != "c" else "Hermitian"
+        raise ValueError(
+            f"kind={kind!r}, but A is not {claim}: A[{at[0]}, {at[1]}] is not {mirror}A[{at[1]}, {at[0]}]; {hint}"
+        )
+
+
+def symmetry_of(A: Any) -> str:
+    """`detect_symmetry` for a square matrix that one process holds."""
+    matrix, dtype, offsets = checked_matrix(A, Team())
+    matrix.eliminate_zeros()
+    return detect_symmetry(both_sides(Rows.from_scipy(Team(), offsets, matrix)), dtype, Pool())

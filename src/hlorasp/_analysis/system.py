@@ -1,0 +1,100 @@
+"""The caller's matrix as the solver keeps it: checked, in double precision, and in a good layout."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._inputs import checked_matrix
+from .._parallel.halo import Halo
+from .._parallel.repartition import better_owners, plan_move
+from .._parallel.rows import Rows
+from .._parallel.team import Team
+from .._types import Array
+from .symmetry import Sides, both_sides
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    matrix: Rows  # without stored zeros
+    dtype: np.dtype[Any]  # of the caller's matrix
+    rows: int  # of this rank, in the caller's layout
+    move: Halo | None  # pulls the rows from the caller's layout into ours
+    stored_pattern: int  # checksum of the caller's pattern if it had stored zeros, else 0
+
+    @property
+    def team(self) -> Team:
+        return self.matrix.team
+
+    @cached_property
+    def transposed(self) -> Rows:
+        """Collective on first use."""
+        return self.matrix.transposed()
+
+    def take_in(self, values: Array) -> Array:
+        return values if self.move is None else self.move.pull(values)
+
+    def hand_out(self, values: Array) -> Array:
+        if self.move is None:
+            return values
+        result = np.zeros((self.rows, *values.shape[1:]), values.dtype)
+        self.move.push(np.ascontiguousarray(values), result)
+        return result
+
+
+def _checksum(matrix: Any) -> int:
+    return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
+
+
+def read_system(A: Any, team: Team) -> System:
+    """The matrix in the caller's layout."""
+    matrix, dtype, offsets = checked_matrix(A, team)
+    stored_pattern = 0
+    if np.count_nonzero(matrix.data) < matrix.nnz:
+        stored_pattern = _checksum(matrix)
+        matrix.eliminate_zeros()
+    return System(Rows.from_scipy(team, offsets, matrix), dtype, matrix.shape[0], None, stored_pattern)
+
+
+def redistribute(system: System, sides: Sides) -> tuple[System, Sides]:
+    """Move the rows if the caller's blocks make poor subdomains."""
+    owners = better_owners(sides.rows)
+    if owners is None:
+        return system, sides
+    system = _moved(system, plan_move(system.matrix, owners))
+    return system, both_sides(system.matrix)
+
+
+def _moved(system: System, move: Halo) -> System:
+    team = system.team
+    offsets = team.offsets(int(move.counts.sum()))
+    names = np.zeros(system.rows, np.int64)
+    move.push(np.arange(offsets[team.rank], offsets[team.rank + 1]), names)
+    return System(system.matrix.moved(move, offsets, names), system.dtype, system.rows, move, system.stored_pattern)
+
+
+def read_successor(A: Any, previous: System) -> tuple[System, bool]:
+    """A matrix with the pattern of `previous`, in its layout, and whether the plans made for that still hold.
+
+    They do not if an entry that was a stored zero is nonzero now.
+    """
+    team = previous.team
+    system = read_system(A, team)
+    if system.rows != previous.rows:
+        raise ValueError(f"refactor needs the same pattern, but A has {system.rows} rows instead of {previous.rows}")
+    stored = system.stored_pattern or (_checksum(system.matrix.to_scipy()) if previous.stored_pattern else -1)
+    if previous.move is not None:
+        system = _moved(system, previous.move)
+    new, old = system.matrix.to_scipy(), previous.matrix.to_scipy()
+    same = np.array_equal(new.indptr, old.indptr) and np.array_equal(new.indices, old.indices)
+    fits = same or (new.astype(bool) > old.astype(bool)).nnz == 0
+    if not team.all(fits):
+        as_stored = previous.stored_pattern or (_checksum(old) if previous.move is None else stored)
+        if not (team.any(previous.stored_pattern) and team.all(stored in (as_stored, -1))):
+            raise ValueError("refactor needs the same pattern, but A has entries that the first matrix had not; use factorize")
+        return system, False
+    return system, True

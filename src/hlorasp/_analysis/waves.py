@@ -1,0 +1,58 @@
+"""The order of a rank's clusters, and its division among threads.
+
+A wave is a list of tasks, and a task a list of clusters. Tasks of one wave are more than distance two apart, so they
+touch different data in the factorization and in both sweeps.
+"""
+
+import numpy as np
+
+from .._kernels import graph as kernels
+from .._parallel.rows import Rows
+from .._types import Array, ranges
+
+_SMALLEST_TASK = 24  # clusters
+
+
+def sweep_order(graph: Rows, clusters: Array) -> Array:
+    """Breadth first: the front, whose couplings are held in memory, stays small."""
+    return kernels.breadth_first(graph.indptr, graph.indices, clusters.astype(np.int32))
+
+
+def split_into_waves(graph: Rows, clusters: Array, threads: int) -> list[list[Array]]:
+    """Give each thread a region, and leave the clusters between regions to the following waves."""
+    waves = []
+    clusters = sweep_order(graph, clusters)
+    while (count := min(threads, len(clusters) // _SMALLEST_TASK)) > 1:
+        regions = _bisect(graph, clusters, count)
+        inside = _interior(graph, regions)
+        if np.count_nonzero(inside) < 0.4 * len(clusters):
+            threads = count // 2
+            continue
+        waves.append([region[inside[region]] for region in regions if inside[region].any()])
+        clusters = sweep_order(graph, clusters[~inside[clusters]])
+    return [*waves, [clusters]] if len(clusters) else waves
+
+
+def _bisect(graph: Rows, ordered: Array, count: int) -> list[Array]:
+    if count == 1:
+        return [ordered]
+    cut = len(ordered) * (count // 2) // count
+    halves = (ordered[:cut], count // 2), (ordered[cut:], count - count // 2)
+    return [
+        region for half, share in halves for region in _bisect(graph, sweep_order(graph, half) if share > 1 else half, share)
+    ]
+
+
+def _interior(graph: Rows, regions: list[Array]) -> Array:
+    """Marks the clusters whose neighbours all belong to their own region. A neighbour in no region is given to one."""
+    clusters = np.concatenate(regions)
+    labels = np.repeat(np.arange(len(regions)), [len(region) for region in regions])
+    degrees = graph.indptr[clusters + 1] - graph.indptr[clusters]
+    neighbours, wanted = graph.indices[ranges(graph.indptr[clusters], degrees)], np.repeat(labels, degrees)
+    region_of = np.zeros(graph.numbering.known, labels.dtype)
+    region_of[neighbours] = wanted
+    region_of[clusters] = labels
+    inside = np.zeros(graph.count, bool)
+    inside[clusters] = True
+    inside[np.repeat(clusters, degrees)[region_of[neighbours] != wanted]] = False
+    return inside

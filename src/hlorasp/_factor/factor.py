@@ -1,0 +1,129 @@
+"""The finished factor: flat arrays and exchange plans, and the two sweeps over them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .._kernels import vectors
+from .._kernels.sweep import Sweeper
+from .._parallel.halo import Halo
+from .._parallel.team import Team
+from .._threads import Pool
+from .._types import Array
+
+_WORTH_A_THREAD = 100_000  # factor entries
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """The clusters of one phase. Each task of each wave is a list of runs."""
+
+    waves: list[list[list[Sweeper]]]
+    ghosts: Array  # the remote slots that these clusters touch
+    halo: Halo | None
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A level's vector has a slot for each own unknown, in elimination order, and then for the ghosts."""
+
+    length: int
+    fold: Halo | None  # brings the unknowns from the level below to this rank
+    inputs: Array  # which of them each own slot takes
+    stages: list[Stage]
+    outputs: Array  # the slots of the coarse unknowns
+
+    def runs(self) -> Iterator[Sweeper]:
+        return (run for stage in self.stages for wave in stage.waves for task in wave for run in task)
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """How the equations, or the unknowns, map to the slots of level 0."""
+
+    indices: Array
+    scale: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    team: Team
+    kind: str
+    equations: Border
+    unknowns: Border
+    levels: list[Level]
+
+    def apply(self, b: Array, transposed: bool, pool: Pool) -> Array:
+        """Solve with the factor or its transpose. `b` is a contiguous double-precision (rows, k) array."""
+        conjugated = transposed and b.dtype.kind == "c" and self.kind in ("spd", "hermitian")
+        source, target = (self.unknowns, self.equations) if transposed else (self.equations, self.unknowns)
+        rows, x = len(b), np.empty_like(b)
+        y = np.empty((self.levels[0].length, b.shape[1]), b.dtype)
+        pool.over_rows(vectors.gather, rows, source.indices, source.scale, b.conj() if conjugated else b, y)
+        self._cycle(0, y, transposed, pool)
+        pool.over_rows(vectors.scatter, rows, target.indices, target.scale, y, x)
+        return x.conj() if conjugated else x
+
+    def _cycle(self, number: int, y: Array, transposed: bool, pool: Pool) -> None:
+        """Algorithm 2 from this level up, in place. The backward sweep is the forward one transposed."""
+        level = self.levels[number]
+        for stage in level.stages:
+            y[stage.ghosts] = 0
+            for wave in stage.waves:
+                _sweep(wave, y, True, transposed, pool)
+            if stage.halo is not None:
+                stage.halo.push(y[stage.ghosts], y)
+        if number + 1 < len(self.levels):
+            y[level.outputs] = self._solve_coarse(number + 1, y.take(level.outputs, axis=0), transposed, pool)
+        for stage in reversed(level.stages):
+            if stage.halo is not None:
+                y[stage.ghosts] = stage.halo.pull(y)
+            for wave in reversed(stage.waves):
+                _sweep(wave, y, False, transposed, pool)
+
+    def _solve_coarse(self, number: int, coarse: Array, transposed: bool, pool: Pool) -> Array:
+        level = self.levels[number]
+        here = coarse if level.fold is None else level.fold.pull(coarse)
+        y = np.empty((level.length, coarse.shape[1]), coarse.dtype)
+        y[: len(here)] = here.take(level.inputs, axis=0)
+        self._cycle(number, y, transposed, pool)
+        here[level.inputs] = y[: len(here)]
+        if level.fold is not None:
+            coarse[...] = 0
+            level.fold.push(here, coarse)
+        return coarse
+
+    def slogdet(self) -> tuple[complex, float]:
+        shares = [run.slogdet() for level in self.levels for run in level.runs()]
+        scales = np.concatenate([self.equations.scale, self.unknowns.scale])
+        flips = np.count_nonzero(scales < 0) + _transpositions(self.equations.indices, self.unknowns.indices)
+        phase = np.prod([share[0] for share in shares], dtype=complex) * (-1 if flips % 2 else 1)
+        logarithm = sum(share[1] for share in shares) - np.log(np.abs(scales)).sum()
+        phase = self.team.reduce(np.array(phase), np.multiply)[()]
+        return complex(phase / abs(phase)), float(self.team.sum(logarithm))
+
+
+def _sweep(wave: list[list[Sweeper]], y: Array, forwards: bool, transposed: bool, pool: Pool) -> None:
+    def sweep_task(runs: list[Sweeper]) -> None:
+        for run in runs if forwards else reversed(runs):
+            run.sweep(y, forwards, transposed)
+
+    if len(wave) > 1 and sum(run.values.size for run in wave[-1]) > _WORTH_A_THREAD:
+        pool.run([partial(sweep_task, task) for task in wave])
+    else:
+        for task in wave:
+            sweep_task(task)
+
+
+def _transpositions(rows: Array, columns: Array) -> int:
+    """In the permutation that takes each of `rows` to its entry of `columns`: one less than each cycle's length."""
+    if np.array_equal(rows, columns):
+        return 0
+    graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(rows),) * 2)
+    return len(rows) - int(connected_components(graph, directed=False)[0])

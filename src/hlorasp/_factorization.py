@@ -1,0 +1,223 @@
+"""`factorize` and the object that it returns."""
+
+from __future__ import annotations
+
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from . import _saving
+from ._analysis.system import read_successor, read_system
+from ._factor.build import Built, build, own_options
+from ._options import Options, ProgressCallback
+from ._parallel.team import team_of
+from ._resources import resources
+from ._result import Result
+from ._solve.outcomes import settle
+from ._solve.system import apply_once, checked_problem, iterate
+from ._stats import Stats, html_table, text_table
+from ._types import Array
+
+
+class Factorization:
+    """A hierarchical factorization of a sparse matrix, made by `factorize` or `load`.
+
+    It holds a copy of the matrix and never changes, so several threads may use it at once. If it was made with a
+    communicator, every method is collective, and vectors hold this rank's rows.
+    """
+
+    def __init__(self, built: Built) -> None:
+        if not isinstance(built, Built):
+            raise TypeError("use hlorasp.factorize(A) to make a Factorization")
+        self._built, self._team = built, built.system.team
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Of the whole matrix."""
+        return (self._built.system.matrix.numbering.total,) * 2
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The scalar type of the matrix. That of the stored factor is ``stats.precision``."""
+        return self._built.system.dtype
+
+    @property
+    def nnz(self) -> int:
+        """Stored entries of the factor, on all ranks."""
+        return self.stats.entries
+
+    @property
+    def nbytes(self) -> int:
+        """Memory of the factor on all ranks, without the copy of the matrix."""
+        return self.stats.nbytes
+
+    @property
+    def stats(self) -> Stats:
+        return self._built.stats
+
+    def solve(
+        self, b: Any, rtol: float | None = None, x0: Any = None, maxiter: int | None = None, trans: str = "N"
+    ) -> Array:
+        """Solve ``A x = b`` accurately, or raise.
+
+        Parameters
+        ----------
+        b : (n,) or (n, k) array
+        rtol : float, optional
+            Each column meets ``|b - A x| <= rtol |b|``, also with the rows of A equilibrated.
+            The default is 1e-10, or 1e-5 if x is single precision.
+        x0 : array, optional
+            A first guess.
+        maxiter : int, optional
+            The most applications of the factorization; 1000 by default.
+        trans : {"N", "T", "H"}
+            Solve with A, its transpose or its conjugate transpose.
+
+        Warns
+        -----
+        AccuracyWarning
+            If rounding keeps the residual above `rtol`.
+
+        Raises
+        ------
+        ConvergenceError, SingularMatrixError
+        """
+        with resources(self._team, self._built.options) as (pool, progress):
+            problem = checked_problem(self._built.system, b, trans, rtol, x0, maxiter)
+            result = iterate(self._built, problem, "auto", pool, progress)
+        settle(result, problem.rtol, self.stats, warn=problem.strict, stacklevel=2)
+        return result.x
+
+    def iterate(
+        self, b: Any, rtol: float | None = None, x0: Any = None, maxiter: int | None = None, trans: str = "N",
+        method: str = "auto",
+    ) -> Result:  # fmt: skip
+        """Like `solve`, but return the best iterate and its history, converged or not.
+
+        `method` is ``"cg"``, ``"gmres"``, ``"refinement"`` or ``"auto"``: CG for a definite matrix, and GMRES
+        otherwise or if CG fails.
+        """
+        with resources(self._team, self._built.options) as (pool, progress):
+            problem = checked_problem(self._built.system, b, trans, rtol, x0, maxiter)
+            return iterate(self._built, problem, method, pool, progress)
+
+    def apply(self, b: Any, trans: str = "N") -> Array:
+        """One forward and backward sweep: an approximation of ``A^-1 b`` that is linear in b and is not checked."""
+        with resources(self._team, self._built.options) as (pool, _):
+            return apply_once(self._built, checked_problem(self._built.system, b, trans), pool)
+
+    def aspreconditioner(self) -> LinearOperator[Any]:
+        """`apply` as a SciPy operator. With a communicator it acts on this rank's rows."""
+        rows, adjoint = self._built.system.rows, partial(self.apply, trans="H")
+        return LinearOperator(
+            (rows, rows), matvec=self.apply, matmat=self.apply, rmatvec=adjoint, rmatmat=adjoint, dtype=self.dtype
+        )
+
+    def refactor(self, A: Any) -> Factorization:
+        """Factor a matrix with the same pattern and the same options, reusing clusters, colouring and halo plans."""
+        built = self._built
+        with resources(self._team, built.options) as (pool, progress):
+            system, fits = read_successor(A, built.system)
+            blueprint = built.blueprint if fits else None
+            return Factorization(build(system, built.options, pool, progress, blueprint))
+
+    def slogdet(self) -> tuple[Any, float]:
+        """The sign and the log of the absolute value of the factorization's determinant, as `numpy.linalg.slogdet`.
+
+        It tends to that of A as eps goes to 0. After null pivots it is ``(0, -inf)``.
+        """
+        with resources(self._team, self._built.options):
+            sign, logarithm = (0j, -np.inf) if self.stats.null_pivots else self._built.factor.slogdet()
+        return (sign if self.dtype.kind == "c" else float(np.sign(sign.real))), logarithm
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the factorization and its matrix to one file, atomically. `load` reads it."""
+        _saving.save(self._built, path)
+
+    def __reduce__(self) -> tuple[Any, tuple[bytes]]:
+        return _from_bytes, (_saving.to_bytes(self._built),)
+
+    def __str__(self) -> str:
+        return text_table(self.stats)
+
+    def __repr__(self) -> str:
+        return f"<hlorasp.Factorization of a {self.shape[0]} x {self.shape[1]} {self.dtype} matrix, {self.stats.kind}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self.stats)
+
+
+def _from_bytes(data: bytes) -> Factorization:
+    """Pickles refer to this function: it keeps its name and its module."""
+    return Factorization(_saving.from_bytes(data))
+
+
+def load(path: str | os.PathLike[str], comm: Any = None) -> Factorization:
+    """Read what `Factorization.save` wrote. A distributed factorization needs a `comm` of the same size.
+
+    Raises ValueError if the file is damaged.
+    """
+    return Factorization(_saving.load(path, team_of(comm)))
+
+
+def factorize(
+    A: Any,
+    eps: float | None = None,
+    rank: int | None = None,
+    truncation: str = "scaled",
+    kind: str = "auto",
+    cluster_size: int | None = None,
+    partition: Any = "auto",
+    near_nullspace: Any = None,
+    precision: str = "auto",
+    threads: int | None = None,
+    memory_limit: int | None = None,
+    progress: bool | ProgressCallback | None = None,
+    comm: Any = None,
+    schedule: str = "async",
+) -> Factorization:
+    """Factor a sparse matrix by hierarchical low-rank elimination.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, or 2-D array
+        Square, and never modified. With `comm`, this rank's block of rows, with global column numbers.
+    eps : float, optional
+        Truncation tolerance. 0 drops nothing. The default suits the matrix.
+    rank : int, optional
+        Alone, the rank of every compressed block. With `eps`, a cap.
+    truncation : {"scaled", "relative"}
+        Whether `eps` bounds singular values of the block scaled by the diagonal, or, as in the paper, those of the
+        plain block relative to its largest.
+    kind : {"auto", "spd", "hermitian", "symmetric", "general"}
+        A claim is verified.
+    cluster_size : int, optional
+        Unknowns in a cluster of the first level.
+    partition : {"auto", "matching", "metis"} or (n,) integer array
+        How to form those clusters, or each row's cluster.
+    near_nullspace : (n, k) array, optional
+        Vectors on which the factorization must act as A does, such as rigid-body modes.
+    precision : {"auto", "single", "double"}
+        Of the stored factor. Iterations always run in double precision.
+    threads : int, optional
+        By default the cores that this process may use, shared among the ranks on its host.
+    memory_limit : int, optional
+        Bytes for this process's part of the factorization; MemoryError is raised before they are passed.
+    progress : bool or callable, optional
+        True draws bars on stderr. A function is called with ``(stage, done, total)``.
+    comm : mpi4py communicator, optional
+    schedule : {"async", "bulk"}
+        How ranks interleave work and messages. Both give the same factor.
+    """
+    team = team_of(comm)
+    with team.together():
+        options = Options(
+            eps, rank, truncation, kind, cluster_size, partition, near_nullspace, precision, threads, memory_limit,
+            progress, schedule,
+        )  # fmt: skip
+        with resources(team, options) as (pool, reporter):
+            system = read_system(A, team)
+            return Factorization(build(system, own_options(options, system), pool, reporter))

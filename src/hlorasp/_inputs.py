@@ -1,0 +1,110 @@
+"""Checks of the caller's matrices and vectors. They are copied, and never written."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ._parallel.team import Team
+from ._types import Array
+
+
+def scalar_type(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
+    """Which of the four scalar types stands for `dtype`."""
+    if dtype.kind in "biu":
+        return np.dtype(np.float64)
+    if dtype.char in "efdFD":
+        return np.dtype("f" if dtype.char == "e" else dtype.char)
+    raise TypeError(f"{name} must hold integers or single or double precision numbers, not {dtype}")
+
+
+def widened(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.result_type(dtype, np.float64)
+
+
+def require_same(team: Team, values: dict[str, Any]) -> None:
+    if team.size > 1:
+        table = team.gather([zlib.crc32(repr(value).encode()) for value in values.values()])
+        for (name, value), column in zip(values.items(), table.T, strict=True):
+            if (column != column[team.rank]).any():
+                other = np.argmax(column != column[team.rank])
+                raise ValueError(f"{name} differs between ranks: it is {value!r} on rank {team.rank}, not on {other}")
+
+
+def common_type(team: Team, dtype: np.dtype[Any], empty: bool) -> np.dtype[Any]:
+    """The type that holds every rank's entries. Ranks without rows have no say, unless all are so."""
+    if team.size == 1:
+        return dtype
+    table = team.gather([not empty, dtype.kind == "c", dtype.char in "dD"])
+    _, is_complex, is_double = (table[table[:, 0]] if table[:, 0].any() else table).any(axis=0)
+    return np.dtype("fdFD"[2 * int(is_complex) + int(is_double)])
+
+
+def checked_matrix(A: Any, team: Team) -> tuple[Any, np.dtype[Any], Array]:
+    """A sorted double-precision CSR copy without duplicates, the scalar type of `A`, and the ranks' row offsets."""
+    if not sp.issparse(A):
+        given, A = A, np.asarray(A)
+        if A.dtype == object:
+            raise TypeError(f"A must be a SciPy sparse matrix or a dense 2-D array, not {type(given).__name__}")
+    if A.ndim != 2:
+        raise ValueError(f"A must be two-dimensional, but its shape is {A.shape}")
+    dtype = common_type(team, scalar_type(A.dtype, "A"), A.shape[0] == 0)
+    offsets = team.offsets(A.shape[0])
+    if A.shape[1] != offsets[-1]:
+        rows = f"{offsets[-1]} rows" + (" over all ranks" if team.size > 1 else "")
+        raise ValueError(f"A must be square, but it has {rows} and {A.shape[1]} columns")
+    matrix = _copy_as_csr(A, widened(dtype)) if A.shape[0] else sp.csr_array(A.shape, dtype=widened(dtype))
+    if not np.isfinite(matrix.data).all():
+        at = np.argmin(np.isfinite(matrix.data))
+        row = offsets[team.rank] + np.searchsorted(matrix.indptr, at, side="right") - 1
+        raise ValueError(f"A is not finite: it holds {matrix.data[at]} at row {row}, column {matrix.indices[at]}")
+    return matrix, dtype, offsets
+
+
+def _copy_as_csr(A: Any, dtype: np.dtype[Any]) -> Any:
+    if not sp.issparse(A):
+        return sp.csr_array(A.astype(dtype, copy=False))
+    # SciPy trusts the index arrays, and caches whether they are sorted: build anew from the arrays, and check.
+    try:
+        if A.format in ("csr", "csc", "bsr"):
+            build = getattr(sp, f"{A.format}_array")
+            A = build((A.data.astype(dtype), A.indices.copy(), A.indptr.copy()), shape=A.shape)
+            A.check_format(full_check=True)
+        else:
+            A = A.tocoo()
+            A = sp.coo_array((A.data.astype(dtype), (A.row, A.col)), shape=A.shape)
+    except ValueError as error:
+        raise ValueError(f"the index arrays of A are invalid: {error}") from None
+    matrix = A.tocsr()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def checked_vectors(values: Any, name: str, rows: int, team: Team) -> Array:
+    """An (n,) or (n, k) array in one of the four scalar types, alike on all ranks. It may be the caller's own."""
+    array = values.toarray() if sp.issparse(values) else np.asarray(values)
+    dtype = scalar_type(array.dtype, name)
+    if array.ndim not in (1, 2) or len(array) != rows:
+        raise ValueError(f"{name} must have shape ({rows},) or ({rows}, k) to match A, but it has {array.shape}")
+    if not np.isfinite(array).all():
+        at = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        raise ValueError(f"{name} is not finite: it holds {array[at]} at index {at[0] if array.ndim == 1 else at}")
+    require_same(team, {f"the number of columns of {name}": array.shape[1:]})
+    dtype = common_type(team, dtype, rows == 0)
+    result: Array = array.astype(dtype, copy=False) if rows else np.zeros(array.shape, dtype)
+    return result
+
+
+def as_columns(vectors: Array) -> Array:
+    return vectors[:, None] if vectors.ndim == 1 else vectors
+
+
+def checked_labels(labels: Any, rows: int) -> Array:
+    """A user's cluster labels, renumbered from zero."""
+    array = np.asarray(labels)
+    if array.shape != (rows,):
+        raise ValueError(f"partition must hold one label for each of the {rows} rows, but its shape is {array.shape}")
+    if rows and array.dtype.kind not in "biu":
+        raise ValueError(f"partition must hold integer labels, not {array.dtype}")
+    return np.unique(array, return_inverse=True)[1].astype(np.int32)

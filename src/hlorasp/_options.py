@@ -1,0 +1,80 @@
+"""The options of `factorize`, checked."""
+
+import math
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+KINDS = ("spd", "hermitian", "symmetric", "general")  # the kernels go by the index
+
+ProgressCallback = Callable[[str, float, float], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    eps: float | None = None
+    rank: int | None = None
+    truncation: str = "scaled"
+    kind: str = "auto"
+    cluster_size: int | None = None
+    partition: Any = "auto"
+    near_nullspace: Any = None
+    precision: str = "auto"
+    threads: int | None = None
+    memory_limit: int | None = None
+    progress: bool | ProgressCallback | None = None
+    schedule: str = "async"
+
+    def __post_init__(self) -> None:
+        for name in ("eps", "memory_limit"):
+            if getattr(self, name) is not None:
+                number = check_number(name, getattr(self, name))
+                object.__setattr__(self, name, number if name == "eps" else int(number))
+        for name, least in (("rank", 0), ("cluster_size", 1), ("threads", 1)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
+        check_choice("truncation", self.truncation, ("scaled", "relative"))
+        check_choice("kind", self.kind, ("auto", *KINDS))
+        check_choice("precision", self.precision, ("auto", "single", "double"))
+        check_choice("schedule", self.schedule, ("async", "bulk"))
+        if isinstance(self.partition, str):
+            check_choice("partition", self.partition, ("auto", "matching", "metis"))
+        if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
+            raise TypeError(f"progress must be True, False or a function, not {self.progress!r}")
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise TypeError(f"unknown option {name!r}; the factorization takes {', '.join(known)} and comm")
+        return cls(**keywords)
+
+    def shared(self) -> dict[str, Any]:
+        """What all ranks must agree on."""
+        names = ("eps", "rank", "truncation", "kind", "cluster_size", "precision", "schedule")
+        partition = self.partition if isinstance(self.partition, str) else "labels"
+        return {**{name: getattr(self, name) for name in names}, "partition": partition}
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def check_number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, not {value}")
+    return float(value)
+
+
+def check_integer(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)

@@ -1,0 +1,69 @@
+"""A fixed plan for reading entries that other ranks own, and for adding to them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array, ranges, starts_of
+from .team import Team
+
+
+@dataclass(frozen=True, eq=False)
+class Halo:
+    team: Team
+    offers: dict[int, Array]  # per rank, the local entries that it reads
+    counts: Array  # per rank, how many of its entries this one reads; they arrive in rank order
+
+    @classmethod
+    def plan(cls, team: Team, offsets: Array, wanted: Array) -> Halo:
+        """`wanted` holds global numbers, grouped by owner in rank order. This rank's own may be among them."""
+        counts = np.bincount(owners_of(offsets, wanted), minlength=team.size)
+        requests = {rank: wanted[part] - offsets[rank] for rank, part in _parts(counts).items()}
+        return cls(team, team.exchange(requests, np.int32), counts)
+
+    def pull(self, values: Array, out: Array | None = None) -> Array:
+        """The wanted rows of a distributed array."""
+        if out is None:
+            out = np.empty((self.counts.sum(), *values.shape[1:]), values.dtype)
+        outgoing = {rank: values.take(rows, axis=0) for rank, rows in self.offers.items()}
+        self._deliver(outgoing, {rank: out[part] for rank, part in _parts(self.counts).items()})
+        return out
+
+    def extend(self, values: Array) -> Array:
+        """This rank's rows followed by the wanted ones."""
+        return values if self.team.size == 1 else np.concatenate([values, self.pull(values)])
+
+    def push(self, values: Array, out: Array) -> None:
+        """The transpose of `pull`: add each row to its owner's `out`, in rank order."""
+        incoming = {rank: np.empty((len(rows), *out.shape[1:]), out.dtype) for rank, rows in self.offers.items()}
+        self._deliver({rank: values[part] for rank, part in _parts(self.counts).items()}, incoming)
+        for rank, rows in self.offers.items():
+            out[rows] += incoming[rank]
+
+    def pull_lists(self, starts: Array, *arrays: Array) -> tuple[Array, list[Array]]:
+        """The same for a list per row: row i of each array is ``array[starts[i]:starts[i + 1]]``."""
+        lengths = np.diff(starts)
+        new_starts = starts_of(self.pull(lengths))
+        offers = {rank: ranges(starts[rows], lengths[rows]) for rank, rows in self.offers.items()}
+        counts = np.diff(new_starts[starts_of(self.counts)])
+        items = Halo(self.team, {rank: rows for rank, rows in offers.items() if len(rows)}, counts)
+        return new_starts, [items.pull(array) for array in arrays]
+
+    def _deliver(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> None:
+        if self.team.rank in outgoing:
+            incoming.pop(self.team.rank)[...] = outgoing.pop(self.team.rank)
+        if outgoing or incoming:
+            self.team.transfer(outgoing, incoming)
+
+
+def owners_of(offsets: Array, numbers: Array) -> Array:
+    return np.searchsorted(offsets, numbers, side="right") - 1
+
+
+def _parts(counts: Array) -> dict[int, slice]:
+    parts, at = {}, 0
+    for rank in np.flatnonzero(counts).tolist():
+        parts[rank] = slice(at, at := at + int(counts[rank]))
+    return parts

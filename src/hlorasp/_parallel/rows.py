@@ -1,0 +1,175 @@
+"""A square sparse matrix or graph, distributed by blocks of rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._kernels import sparse
+from .._threads import Pool
+from .._types import Array, starts_of
+from .halo import Halo, owners_of
+from .team import Team
+
+LARGEST_INDEX = np.iinfo(np.int32).max - 2
+
+
+@dataclass(frozen=True, eq=False)
+class Numbering:
+    """Local numbers for distributed items: this rank's own first, then the ghosts in global order."""
+
+    offsets: Array  # of each rank's items in the global numbering
+    ghosts: Array
+    halo: Halo
+
+    @classmethod
+    def of(cls, team: Team, offsets: Array, used: Array) -> Numbering:
+        """The numbering whose ghosts are the remote items among the global numbers `used`."""
+        first, last = offsets[team.rank : team.rank + 2]
+        ghosts = np.unique(used[(used < first) | (used >= last)] if team.size > 1 else used[:0]).astype(np.int64)
+        if last - first + len(ghosts) > LARGEST_INDEX:
+            raise ValueError(f"one process takes at most {LARGEST_INDEX:,} unknowns; spread the rows over more ranks")
+        return cls(offsets, ghosts, Halo.plan(team, offsets, ghosts))
+
+    @property
+    def team(self) -> Team:
+        return self.halo.team
+
+    @property
+    def first(self) -> int:
+        return int(self.offsets[self.team.rank])
+
+    @property
+    def own(self) -> int:
+        return int(self.offsets[self.team.rank + 1]) - self.first
+
+    @property
+    def known(self) -> int:
+        return self.own + len(self.ghosts)
+
+    @property
+    def total(self) -> int:
+        return int(self.offsets[-1])
+
+    def names(self) -> Array:
+        """The global number of each local one."""
+        return np.concatenate([np.arange(self.first, self.first + self.own), self.ghosts])
+
+    def to_local(self, names: Array) -> Array:
+        """Local numbers; -1 for an item that is neither owned nor a ghost."""
+        if self.team.size == 1:
+            return names.astype(np.int32, copy=False)
+        remote = np.flatnonzero((names < self.first) | (names >= self.first + self.own))
+        local = np.empty(len(names), np.int32)
+        np.subtract(names, np.int64(self.first), out=local, casting="unsafe")
+        at = np.searchsorted(self.ghosts, names[remote])
+        local[remote] = np.where(np.append(self.ghosts, -1)[at] == names[remote], self.own + at, -1)
+        return local
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """This rank's rows in CSR form, with local column numbers."""
+
+    indptr: Array  # int64
+    indices: Array  # int32
+    data: Array
+    numbering: Numbering
+
+    @classmethod
+    def from_global(cls, team: Team, offsets: Array, indptr: Array, columns: Array, data: Array) -> Rows:
+        numbering = Numbering.of(team, offsets, columns)
+        return cls(indptr.astype(np.int64, copy=False), numbering.to_local(columns), data, numbering)
+
+    @classmethod
+    def from_scipy(cls, team: Team, offsets: Array, matrix: Any) -> Rows:
+        return cls.from_global(team, offsets, matrix.indptr, matrix.indices, matrix.data)
+
+    @property
+    def team(self) -> Team:
+        return self.numbering.team
+
+    @property
+    def count(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.indptr.nbytes + self.indices.nbytes + self.data.nbytes
+
+    def with_data(self, data: Array) -> Rows:
+        return replace(self, data=data)
+
+    def row_of_entries(self) -> Array:
+        return np.repeat(np.arange(self.count, dtype=np.int32), np.diff(self.indptr))
+
+    def local(self) -> Any:
+        """A SciPy view with local column numbers."""
+        indptr = self.indptr.astype(np.int32) if len(self.indices) <= LARGEST_INDEX else self.indptr
+        return sp.csr_array((self.data, self.indices, indptr), shape=(self.count, self.numbering.known))
+
+    def to_scipy(self) -> Any:
+        """With global column numbers, sorted if the rows came from a sorted matrix. It may share this one's arrays."""
+        if self.team.size == 1:
+            return self.local()
+        columns = self.numbering.names()[self.indices]
+        return sp.csr_array((self.data, columns, self.indptr), shape=(self.count, self.numbering.total))
+
+    def select(self, keep: Array) -> Rows:
+        """Only the marked entries."""
+        return Rows(starts_of(keep)[self.indptr], self.indices[keep], self.data[keep], self.numbering)
+
+    def moved(self, halo: Halo, offsets: Array, new_names: Array | None = None) -> Rows:
+        """The rows that `halo` pulls, in a new layout. `new_names` renumbers this rank's old columns."""
+        names = self.numbering.names() if new_names is None else self.numbering.halo.extend(new_names)
+        indptr, (columns, data) = halo.pull_lists(self.indptr, names[self.indices], self.data)
+        return self._sorted(offsets, indptr, columns, data)
+
+    def with_columns_renamed(self, new_names: Array) -> Rows:
+        columns = self.numbering.halo.extend(new_names)[self.indices]
+        return self._sorted(self.numbering.offsets, self.indptr, columns, self.data.copy())
+
+    def _sorted(self, offsets: Array, indptr: Array, columns: Array, data: Array) -> Rows:
+        matrix = sp.csr_array((data, columns, indptr), shape=(len(indptr) - 1, self.numbering.total))
+        matrix.sort_indices()
+        return Rows.from_scipy(self.team, offsets, matrix)
+
+    def transposed(self) -> Rows:
+        team, numbering, own = self.team, self.numbering, self.count
+        flipped = self.local().tocsc()
+        if team.size == 1:
+            return Rows(flipped.indptr.astype(np.int64), numbering.to_local(flipped.indices), flipped.data, numbering)
+        lengths = np.diff(flipped.indptr)
+        cuts = flipped.indptr[own + np.searchsorted(owners_of(numbering.offsets, numbering.ghosts), range(team.size + 1))]
+        parts = {rank: slice(cuts[rank], cuts[rank + 1]) for rank in np.flatnonzero(np.diff(cuts)).tolist()}
+        parts[team.rank] = slice(0, cuts[0])
+
+        def deliver(values: Array) -> Array:
+            arrived = team.exchange({rank: values[part] for rank, part in parts.items()}, values.dtype)
+            return np.concatenate([values[:0], *arrived.values()])
+
+        rows = deliver(np.repeat(numbering.names(), lengths)) - numbering.first
+        columns = deliver(flipped.indices + np.int64(numbering.first))
+        matrix = sp.csr_array((deliver(flipped.data), (rows, columns)), shape=(own, numbering.total))
+        return Rows.from_scipy(team, numbering.offsets, matrix)
+
+    def multiply(self, x: Array, pool: Pool, out: Array | None = None) -> Array:
+        out = np.empty_like(x) if out is None else out
+        extended = self.numbering.halo.extend(x)
+        pool.over_rows(sparse.multiply, self.count, self.indptr, self.indices, self.data, extended, out)
+        return out
+
+    def row_norms(self, pool: Pool, column_scale: Array | None = None, *, summed: bool = False) -> Array:
+        """The largest, or the sum, of ``|a_ij| column_scale[j]`` in each row."""
+        out = np.empty(self.count)
+        scale = None if column_scale is None else self.numbering.halo.extend(column_scale)
+        pool.over_rows(sparse.row_norms, self.count, self.indptr, self.indices, self.data, scale, summed, out)
+        return out
+
+    def diagonal(self, pool: Pool) -> Array:
+        out = np.empty(self.count, self.data.dtype)
+        pool.over_rows(sparse.diagonal, self.count, self.indptr, self.indices, self.data, out)
+        return out

@@ -1,0 +1,34 @@
+"""What an iteration returns."""
+
+from dataclasses import dataclass, field
+
+from ._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of `Factorization.iterate`.
+
+    Attributes
+    ----------
+    x : ndarray
+        The best iterate, in the shape of ``b``.
+    converged : bool
+        Whether the recomputed residual meets ``rtol``, both plain and with the rows equilibrated.
+    iterations : int
+        Applications of the factorization; for GMRES, inner steps. With several right-hand sides, the most.
+    residuals : ndarray
+        ``|b - A x| / |b|`` in the 2-norm, before the first iteration and after each. The last entry is recomputed
+        from `x`; the others are the method's estimates. With several right-hand sides, the largest.
+    reason : str
+        ``"converged"``, or why not: ``"rounding"``, ``"maxiter"``, ``"stagnation"`` or ``"singular"``.
+    method : str
+        ``"cg"``, ``"gmres"`` or ``"refinement"``: the one in use at the end.
+    """
+
+    x: Array = field(repr=False)
+    converged: bool
+    iterations: int
+    residuals: Array = field(repr=False)
+    reason: str
+    method: str

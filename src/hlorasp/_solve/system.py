@@ -1,0 +1,102 @@
+"""A caller's right-hand sides on their way through the factor or the iteration, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._analysis.system import System
+from .._factor.build import Built
+from .._inputs import as_columns, checked_vectors, require_same
+from .._options import check_choice, check_integer, check_number
+from .._progress import Progress
+from .._result import Result
+from .._threads import Pool
+from .._types import Array
+from .iteration import Request
+from .krylov import METHODS
+from .lockstep import iterate_columns
+from .operator import Operator
+
+DEFAULT_MAXITER = 1000
+_DEFAULT_RTOL = {"f": 1e-5, "d": 1e-10}
+_COLUMNS_AT_ONCE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The checked arguments of a solve, in the caller's layout."""
+
+    b: Array
+    x0: Array | None
+    trans: str
+    rtol: float
+    maxiter: int | None
+    dtype: np.dtype[Any]  # of x
+    strict: bool  # rounding that falls short of rtol deserves a warning
+
+
+def checked_problem(system: System, b: Any, trans: Any, rtol: Any = None, x0: Any = None, maxiter: Any = None) -> Problem:
+    team = system.team
+    check_choice("trans", trans, ("N", "T", "H"))
+    rtol = None if rtol is None else check_number("rtol", rtol)
+    maxiter = None if maxiter is None else check_integer("maxiter", maxiter, 0)
+    require_same(team, {"trans": trans, "rtol": rtol, "maxiter": maxiter, "x0 is None": x0 is None})
+    b = checked_vectors(b, "b", system.rows, team)
+    dtype = np.result_type(system.dtype, b.dtype)
+    if x0 is not None:
+        x0 = checked_vectors(x0, "x0", system.rows, team)
+        if x0.shape != b.shape:
+            raise ValueError(f"x0 must have the shape of b, {b.shape}, but it has {x0.shape}")
+        x0 = x0 if dtype.kind == "c" else x0.real
+    precision = dtype.char.lower()
+    strict = rtol is not None or precision == "d"
+    return Problem(b, x0, trans, _DEFAULT_RTOL[precision] if rtol is None else rtol, maxiter, dtype, strict)
+
+
+def _take_in(system: System, problem: Problem, vectors: Array) -> Array:
+    """Contiguous double-precision columns in our layout. A^H x = b is solved as A^T conj(x) = conj(b), and a real
+    matrix takes real and imaginary parts as separate columns."""
+    columns = np.ascontiguousarray(as_columns(vectors), np.result_type(problem.dtype, np.float64))
+    if system.dtype.kind != "c":
+        columns = columns.view(np.float64)
+    return system.take_in(columns.conj() if problem.trans == "H" else columns)
+
+
+def _hand_out(system: System, problem: Problem, columns: Array) -> Array:
+    x = np.ascontiguousarray(system.hand_out(columns.conj() if problem.trans == "H" else columns))
+    with np.errstate(over="ignore"):
+        return x.view(np.result_type(problem.dtype, np.float64)).astype(problem.dtype, copy=False).reshape(problem.b.shape)
+
+
+def apply_once(built: Built, problem: Problem, pool: Pool) -> Array:
+    b, parts = _take_in(built.system, problem, problem.b), []
+    for first in range(0, b.shape[1], _COLUMNS_AT_ONCE):
+        columns = np.ascontiguousarray(b[:, first : first + _COLUMNS_AT_ONCE])
+        parts.append(built.factor.apply(columns, problem.trans != "N", pool))
+    return _hand_out(built.system, problem, parts[0] if len(parts) == 1 else np.hstack([b[:, :0], *parts]))
+
+
+def iterate(
+    built: Built, problem: Problem, method: str, pool: Pool, progress: Progress, patience: int | None = None
+) -> Result:
+    system, stats, transposed = built.system, built.stats, problem.trans != "N"
+    require_same(system.team, {"method": check_choice("method", method, ("auto", *METHODS))})
+    if method == "cg" and stats.kind != "spd":
+        raise ValueError(f"method='cg' needs a definite matrix, but this one was factored as {stats.kind}")
+    chosen = method if method != "auto" else "cg" if stats.kind == "spd" else "gmres"
+    maxiter = DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter
+    # Null pivots of a truncated or single-precision factor say little about the matrix.
+    singular = stats.null_pivots > 0 and stats.precision == "double" and stats.rank is None and not stats.eps
+    request = Request(problem.rtol, maxiter, chosen, method == "auto", singular, patience)
+    b = _take_in(system, problem, problem.b)
+    x0 = None if problem.x0 is None else _take_in(system, problem, problem.x0)
+    stored = problem.dtype if system.dtype.kind == "c" else np.dtype(problem.dtype.char.lower())
+    operator = Operator(system.transposed if transposed else system.matrix, pool)
+    with np.errstate(all="ignore"):  # an overflow ends in a residual that is refused
+        result = iterate_columns(
+            operator, lambda block: built.factor.apply(block, transposed, pool), b, x0, request, stored, progress
+        )
+    return replace(result, x=_hand_out(system, problem, result.x))
