@@ -66,9 +66,11 @@ class Settings:
     plane: bool = False  # the cluster graph is that of a problem in one or two dimensions
     needs_double: bool = False
 
-    def for_graph(self, clusters: Rows) -> Settings:
-        links, count = clusters.team.sum([len(clusters.indices), clusters.count])
-        return replace(self, plane=bool(links < _PLANE_DEGREE * count))
+    def for_graph(self, clusters: Rows, labels: Array) -> Settings:
+        """The degree is that of the typical unknown's cluster: isolated unknowns and hubs do not decide."""
+        degrees = np.minimum(np.diff(clusters.indptr), 2 * _PLANE_DEGREE)[labels[::7]]
+        total, count = clusters.team.sum([degrees.sum(), np.count_nonzero(degrees)])
+        return replace(self, plane=bool(total <= _PLANE_DEGREE * count))
 
     @property
     def cluster_size(self) -> int:

@@ -134,7 +134,7 @@ class _Builder:
         values = first_level.scaled_values(sides, scaled, settings.kind, settings.single, pool)
         plans = list(blueprint.plans) if blueprint else [first_level.first_plan(sides, values, settings, pool)]
         self._clock.seconds["colouring"] += 0 if blueprint else plans[0].colouring_seconds
-        single, settings = settings.single, settings.for_graph(plans[0].graph)
+        single, settings = settings.single, settings.for_graph(plans[0].graph, plans[0].labels)
         if settings.single != single:
             values = first_level.scaled_values(sides, scaled, settings.kind, settings.single, pool)
         matrix = first_level.first_matrix(system, sides, scaled, values, settings)

@@ -18,6 +18,8 @@ from .rows import Numbering
 
 D1, D2, FAR, NEAR, HELD = range(5)  # NEAR and FAR are d3: within distance two of d1 or d2, or not
 
+_PATCHES = 6  # a colour takes at least this share of the largest boundary
+
 
 def classify(links: Any, own: int, held: Array) -> Array:
     """The class of each own cluster. `links` joins the known clusters that are not held."""
@@ -41,7 +43,7 @@ def colour_boundary(links: Any, numbering: Numbering, boundary: Array) -> Array:
     priority = np.random.default_rng(0).permutation(team.size)
     betters = rivals[priority[rivals] < priority[team.rank]]
     largest, most_rivals = team.max([len(boundary), len(rivals)])
-    capacity = max(1, math.ceil(largest / min(most_rivals + 1, PATCHES)))
+    capacity = max(1, math.ceil(largest / min(most_rivals + 1, _PATCHES)))
     colours = np.full(numbering.known, -1, np.int32)
     finished = np.zeros(team.size, np.uint8)
     while not finished.all():
@@ -52,6 +54,3 @@ def colour_boundary(links: Any, numbering: Numbering, boundary: Array) -> Array:
         numbering.halo.pull(colours[:own], colours[own:])
         finished = team.max(finished)
     return colours[boundary]
-
-
-PATCHES = 6

@@ -53,6 +53,7 @@ class Halo:
 
     def _deliver(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> None:
         if self.team.rank in outgoing:
+            incoming = dict(incoming)
             incoming.pop(self.team.rank)[...] = outgoing.pop(self.team.rank)
         if outgoing or incoming:
             self.team.transfer(outgoing, incoming)

@@ -87,7 +87,7 @@ class MpiTeam(Team):
                 request.Cancel()
                 request.Wait(status)
                 self._received -= status.Is_cancelled()
-        reports = comm.allgather(None if error is None else (_portable_type(error).__name__, str(error)))
+        reports = comm.allgather(None if error is None else _report(error))
         expected = np.empty_like(self._sent)
         comm.Alltoall(self._sent, expected)
         for _ in range(int(expected.sum()) - self._received):
@@ -182,6 +182,11 @@ def _pieces(values: Array) -> list[Array]:
     raw = values.reshape(-1).view(np.uint8)
     limit = max(MESSAGE_LIMIT, 16)  # a notice, which may come from any rank, stays whole
     return [raw[at : at + limit] for at in range(0, raw.size, limit)]
+
+
+def _report(error: BaseException) -> tuple[str, str]:
+    kind = _portable_type(error)
+    return kind.__name__, repr(error) if kind is RuntimeError else str(error)
 
 
 def _portable_type(error: BaseException) -> type[BaseException]:

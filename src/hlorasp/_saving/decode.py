@@ -1,0 +1,106 @@
+"""A factorization from its saved tree. The kernels trust their indices, so every index is checked here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._analysis.system import System
+from .._factor.build import Built, own_options
+from .._factor.factor import Border, Factor, Level, Stage
+from .._inputs import require_same, widened
+from .._kernels.sweep import Sweeper
+from .._options import KINDS, Options, check_choice, check_integer, check_number
+from .._parallel.halo import Halo
+from .._parallel.rows import Numbering, Rows
+from .._parallel.team import Team
+from .._stats import LevelStats, ProcessStats, Stats, text_table
+from .._types import Array
+
+
+def decode(tree: Any, team: Team) -> Built:
+    dtype = np.dtype(check_choice("dtype", tree["dtype"], ("float32", "float64", "complex64", "complex128")))
+    matrix, stats = _matrix(tree["matrix"], widened(dtype), team), _stats(tree["stats"])
+    require_same(team, {"the outline": (dtype, stats.kind, [len(level["stages"]) for level in tree["levels"]])})
+    rows = check_integer("rows", tree["rows"], 0)
+    _require(team.sum(rows) == matrix.numbering.total, "the row counts differ")
+    move = _halo(tree["move"], rows, matrix.count, team)
+    system = System(matrix, dtype, rows, move, check_integer("stored_pattern", tree["stored_pattern"], 0))
+
+    levels: list[Level] = []
+    for level in tree["levels"]:
+        below = len(levels[-1].outputs) if levels else matrix.count
+        levels.append(_level(level, below, matrix, KINDS.index(stats.kind)))
+    _require(levels[0].fold is None and len(levels[-1].outputs) == 0, "a level is missing")
+    borders = [_border(tree[name], matrix.count) for name in ("equations", "unknowns")]
+    options = own_options(Options(**tree["options"]), system)
+    return Built(system, options, Factor(team, stats.kind, borders[0], borders[1], levels), stats, None)
+
+
+def _require(condition: Any, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
+
+
+def _array(array: Array, dtype: Any, length: int | None = None) -> Array:
+    fits = array.dtype == dtype and array.ndim == 1 and length in (None, len(array))
+    _require(fits and np.isfinite(array).all(), "an array has the wrong type or length, or is not finite")
+    return array
+
+
+def _indices(array: Array, dtype: Any, end: int, length: int | None = None) -> Array:
+    _require(((_array(array, dtype, length) >= 0) & (array < end)).all(), "an index is out of range")
+    return array
+
+
+def _permutation(array: Array) -> Array:
+    _require(np.bincount(_indices(array, np.int32, len(array)), minlength=len(array)).all(), "an index is repeated")
+    return array
+
+
+def _matrix(tree: Any, dtype: np.dtype[Any], team: Team) -> Rows:
+    indptr, data = _array(tree["indptr"], np.int64), _array(tree["data"], dtype)
+    _require(indptr[0] == 0 and indptr[-1] == len(data) and (indptr[1:] >= indptr[:-1]).all(), "the rows are out of order")
+    offsets = team.offsets(len(indptr) - 1)
+    numbering = Numbering.of(team, offsets, _indices(tree["ghosts"], np.int64, offsets[-1]))
+    return Rows(indptr, _indices(tree["indices"], np.int32, numbering.known, len(data)), data, numbering)
+
+
+def _stats(tree: Any) -> Stats:
+    parts = {"levels": LevelStats, "processes": ProcessStats}
+    stats = Stats(**{**tree, **{name: tuple(kind(**item) for item in tree[name]) for name, kind in parts.items()}})
+    check_choice("kind", stats.kind, KINDS)
+    check_number("null_pivots", stats.null_pivots)
+    text_table(stats)  # fails if a figure is not a number
+    return stats
+
+
+def _border(tree: Any, rows: int) -> Border:
+    return Border(_permutation(_array(tree["indices"], np.int32, rows)), _array(tree["scale"], np.float64, rows))
+
+
+def _halo(tree: Any, source: int, target: int, team: Team, optional: bool = False) -> Halo | None:
+    """A halo from `source` own entries to `target` entries. Without one the entries stay, unless it is optional."""
+    offers = {} if tree is None else {rank: _indices(rows, np.int32, source) for rank, rows in tree["offers"]}
+    counts = np.zeros(team.size, np.int64) if tree is None else _indices(tree["counts"], np.int64, target + 1, team.size)
+    _require(all(isinstance(rank, int) and 0 <= rank < team.size and len(offers[rank]) for rank in offers), "a rank is unknown")
+    promised = team.exchange({rank: np.array([len(rows)]) for rank, rows in offers.items()}, np.int64)
+    expected = {rank: count for rank, count in enumerate(counts.tolist()) if count}
+    _require({rank: count[0] for rank, count in promised.items()} == expected, "the ranks disagree about their messages")
+    _require(target == (source if tree is None and not optional else counts.sum()), "the sizes of two parts differ")
+    return None if tree is None else Halo(team, offers, counts)
+
+
+def _level(tree: Any, below: int, matrix: Rows, kind: int) -> Level:
+    team, inputs = matrix.team, _permutation(tree["inputs"])
+    length = check_integer("length", tree["length"], len(inputs))
+    _require(length <= matrix.numbering.total, "a level is larger than the matrix")
+    fold, stages = _halo(tree["fold"], below, len(inputs), team), []
+    for stage in tree["stages"]:
+        ghosts = _indices(stage["ghosts"], np.int64, length)
+        waves = [[[Sweeper(kind, length, *run) for run in task] for task in wave] for wave in stage["waves"]]
+        stages.append(Stage(waves, ghosts, _halo(stage["halo"], len(inputs), len(ghosts), team, optional=True)))
+    level = Level(length, fold, inputs, stages, _indices(tree["outputs"], np.int64, len(inputs)))
+    _require(all(widened(run.values.dtype) == matrix.data.dtype for run in level.runs()), "the factor has the wrong type")
+    return level

@@ -1,0 +1,53 @@
+"""A factorization as a tree of plain values and arrays. The keys are the file format: they do not follow renamings."""
+
+from dataclasses import asdict
+from typing import Any
+
+from .._factor.build import Built
+from .._factor.factor import Level, Stage
+from .._parallel.halo import Halo
+
+SAVED_OPTIONS = (
+    "eps", "rank", "truncation", "kind", "cluster_size", "partition", "near_nullspace", "precision", "threads",
+    "memory_limit", "schedule",
+)  # fmt: skip
+
+
+def encode(built: Built) -> dict[str, Any]:
+    system, matrix, factor = built.system, built.system.matrix, built.factor
+    return {
+        "dtype": system.dtype.name,
+        "rows": system.rows,
+        "move": _halo(system.move),
+        "stored_pattern": system.stored_pattern,
+        "matrix": {
+            "indptr": matrix.indptr,
+            "indices": matrix.indices,
+            "data": matrix.data,
+            "ghosts": matrix.numbering.ghosts,
+        },
+        "equations": {"indices": factor.equations.indices, "scale": factor.equations.scale},
+        "unknowns": {"indices": factor.unknowns.indices, "scale": factor.unknowns.scale},
+        "levels": [_level(level) for level in factor.levels],
+        "options": {name: getattr(built.options, name) for name in SAVED_OPTIONS},
+        "stats": asdict(built.stats),
+    }
+
+
+def _halo(halo: Halo | None) -> dict[str, Any] | None:
+    return None if halo is None else {"offers": list(halo.offers.items()), "counts": halo.counts.astype("i8")}
+
+
+def _level(level: Level) -> dict[str, Any]:
+    return {
+        "length": level.length,
+        "fold": _halo(level.fold),
+        "inputs": level.inputs,
+        "outputs": level.outputs,
+        "stages": [_stage(stage) for stage in level.stages],
+    }
+
+
+def _stage(stage: Stage) -> dict[str, Any]:
+    waves = [[[[run.headers, run.slots, run.values] for run in task] for task in wave] for wave in stage.waves]
+    return {"waves": waves, "ghosts": stage.ghosts, "halo": _halo(stage.halo)}

@@ -1,0 +1,82 @@
+"""Colouring, messages and the two schedules."""
+
+import time
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import systems
+
+import hlorasp
+from hlorasp import gallery
+
+pytestmark = pytest.mark.mpi
+
+
+@pytest.fixture(scope="module")
+def A():
+    return gallery.vc_poisson((20, 20, 20))
+
+
+def test_schedules_agree_under_random_delays(comm, layout, A, monkeypatch):
+    from hlorasp._parallel.mailbox import Mailbox
+
+    mine, rng, post = layout(A), np.random.default_rng(comm.rank), Mailbox.post
+    b = mine(systems.random_like(A))
+    expected = hlorasp.factorize(mine(A), cluster_size=8, comm=comm, schedule="bulk").apply(b)
+
+    def late_post(*arguments):
+        time.sleep(0.02 * rng.random() ** 4)
+        post(*arguments)
+
+    monkeypatch.setattr(Mailbox, "post", late_post)
+    for schedule in ("async", "bulk"):
+        assert np.array_equal(hlorasp.factorize(mine(A), cluster_size=8, comm=comm, schedule=schedule).apply(b), expected)
+
+
+def test_classes_and_colours_are_valid(comm, layout, A):
+    f = hlorasp.factorize(layout(A)(A), cluster_size=8, comm=comm)
+    for plan in f._built.blueprint.plans:
+        links = sp.vstack(comm.allgather(plan.graph.to_scipy())).astype(bool).astype(int).tocsr()
+        phase = np.concatenate(comm.allgather(plan.turns[: plan.graph.count] >> 32))
+        owner = np.repeat(np.arange(comm.size), np.diff(plan.graph.numbering.offsets))
+        name = np.array([phase.name for phase in plan.phases])[phase]
+        one, two = links.tocoo(), (links + links @ links).tocoo()
+        across = owner[two.row] != owner[two.col]
+        assert not (phase[two.row] == phase[two.col])[across].any()
+        d1 = np.unique(one.row[owner[one.row] != owner[one.col]])
+        assert np.array_equal(np.flatnonzero(name == "d1"), d1)
+        assert np.array_equal(np.flatnonzero(name == "d2"), np.setdiff1d(two.row[across], d1))
+        assert not (np.isin(name[two.row], ["d1", "d2"]) & (name[two.col] == "far")).any()
+
+
+def test_long_messages_are_split(comm, layout, A, monkeypatch):
+    from hlorasp._parallel import mpi
+
+    mine = layout(A)
+    b = mine(systems.random_like(A))
+    whole = hlorasp.factorize(mine(A), comm=comm)
+    monkeypatch.setattr(mpi, "MESSAGE_LIMIT", 3000)
+    split = hlorasp.factorize(mine(A), comm=comm)
+    assert np.array_equal(split.apply(b), whole.apply(b))
+    assert split.stats.processes[0].messages > whole.stats.processes[0].messages or comm.size == 1
+
+
+def test_statistics_cover_every_rank(comm, layout, A):
+    stats = hlorasp.factorize(layout(A)(A), comm=comm).stats
+    assert all(other == stats for other in comm.allgather(stats))
+    assert sum(process.rows for process in stats.processes) == A.shape[0]
+    assert sum(process.entries for process in stats.processes) == stats.entries
+    for process in stats.processes:
+        assert (process.colours > 1 and process.messages > 0 and process.bytes_sent > 0) == (comm.size > 1)
+        assert (process.d1 > 0) == (comm.size > 1)
+
+
+def test_communicators_do_not_run_out(comm, layout):
+    from mpi4py import MPI
+
+    one = sp.csr_array([[2.0]])
+    for _ in range(2100 if comm.size == 1 else 3):  # MPICH has 2,048
+        copy = MPI.COMM_SELF.Dup()
+        assert hlorasp.factorize(one, comm=copy).nnz == hlorasp.factorize(layout(one)(one), comm=comm).nnz == 1
+        copy.Free()
