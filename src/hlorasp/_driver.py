@@ -56,7 +56,7 @@ def solve_system(
     with team.together():
         options = Options.from_keywords(keywords)
         with resources(team, options) as (pool, progress):
-            system = read_system(A, team)
+            system = read_system(A, team, pool)
             problem = checked_problem(system, b, trans, rtol, x0, maxiter)
             ladder = _Ladder(build(system, own_options(options, system), pool, progress), problem, pool, progress)
             result = ladder.climb()

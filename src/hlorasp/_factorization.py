@@ -120,7 +120,7 @@ class Factorization:
         """Factor a matrix with the same pattern and the same options, reusing clusters, colouring and halo plans."""
         built = self._built
         with resources(self._team, built.options) as (pool, progress):
-            system, fits = read_successor(A, built.system)
+            system, fits = read_successor(A, built.system, pool)
             blueprint = built.blueprint if fits else None
             return Factorization(build(system, built.options, pool, progress, blueprint))
 
@@ -219,5 +219,5 @@ def factorize(
             progress, schedule,
         )  # fmt: skip
         with resources(team, options) as (pool, reporter):
-            system = read_system(A, team)
+            system = read_system(A, team, pool)
             return Factorization(build(system, own_options(options, system), pool, reporter))

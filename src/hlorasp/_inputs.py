@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ._parallel.team import Team
+from ._threads import Pool
 from ._types import Array
 
 
@@ -41,7 +42,7 @@ def common_type(team: Team, dtype: np.dtype[Any], empty: bool) -> np.dtype[Any]:
     return np.dtype("fdFD"[2 * int(is_complex) + int(is_double)])
 
 
-def checked_matrix(A: Any, team: Team) -> tuple[Any, np.dtype[Any], Array]:
+def checked_matrix(A: Any, team: Team, pool: Pool) -> tuple[Any, np.dtype[Any], Array]:
     """A sorted double-precision CSR copy without duplicates, the scalar type of `A`, and the ranks' row offsets."""
     if not sp.issparse(A):
         given, A = A, np.asarray(A)
@@ -54,7 +55,7 @@ def checked_matrix(A: Any, team: Team) -> tuple[Any, np.dtype[Any], Array]:
     if A.shape[1] != offsets[-1]:
         rows = f"{offsets[-1]} rows" + (" over all ranks" if team.size > 1 else "")
         raise ValueError(f"A must be square, but it has {rows} and {A.shape[1]} columns")
-    matrix = _copy_as_csr(A, widened(dtype)) if A.shape[0] else sp.csr_array(A.shape, dtype=widened(dtype))
+    matrix = _copy_as_csr(A, widened(dtype), pool) if A.shape[0] else sp.csr_array(A.shape, dtype=widened(dtype))
     if not np.isfinite(matrix.data).all():
         at = np.argmin(np.isfinite(matrix.data))
         row = offsets[team.rank] + np.searchsorted(matrix.indptr, at, side="right") - 1
@@ -62,14 +63,15 @@ def checked_matrix(A: Any, team: Team) -> tuple[Any, np.dtype[Any], Array]:
     return matrix, dtype, offsets
 
 
-def _copy_as_csr(A: Any, dtype: np.dtype[Any]) -> Any:
+def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:
     if not sp.issparse(A):
         return sp.csr_array(A.astype(dtype, copy=False))
     # SciPy trusts the index arrays, and caches whether they are sorted: build anew from the arrays, and check.
     try:
         if A.format in ("csr", "csc", "bsr"):
             build = getattr(sp, f"{A.format}_array")
-            A = build((A.data.astype(dtype), A.indices.copy(), A.indptr.copy()), shape=A.shape)
+            data, indices = pool.copy(A.data, np.empty(A.data.shape, dtype)), pool.copy(A.indices, np.empty_like(A.indices))
+            A = build((data, indices, A.indptr.copy()), shape=A.shape)
             A.check_format(full_check=True)
         else:
             A = A.tocoo()

@@ -9,7 +9,10 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from ._types import Array
 
 T = TypeVar("T")
 
@@ -52,6 +55,11 @@ class Pool:
             return [kernel(0, count, *arguments)]
         cuts = [count * share // shares for share in range(shares + 1)]
         return self.run([partial(kernel, first, last, *arguments) for first, last in pairwise(cuts)])
+
+    def copy(self, source: Array, target: Array) -> Array:
+        """Most of a large copy's time goes into touching new pages, and threads can share that."""
+        self.over_rows(lambda first, last: np.copyto(target[first:last], source[first:last]), len(source))
+        return target
 
     def close(self) -> None:
         if self._executor is not None:

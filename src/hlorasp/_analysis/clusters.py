@@ -42,16 +42,20 @@ def contract(adjacency: Adjacency, labels: Array, count: int, columns: int, pool
     if shares == 1:
         return parts[0]
     indptr = starts_of(np.concatenate([np.diff(part[0]) for part in parts]))
-    return indptr, np.concatenate([part[1] for part in parts]), np.concatenate([part[2] for part in parts])
+    joined = indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32)
+
+    def append(part: Adjacency, at: int) -> None:
+        joined[1][at : at + len(part[1])], joined[2][at : at + len(part[2])] = part[1:]
+
+    pool.run([partial(append, part, indptr[count * share // shares]) for share, part in enumerate(parts)])
+    return joined
 
 
-def own_part(graph: Rows, hubs: Array) -> Adjacency:
-    """The links between this rank's nodes, without those of hubs, which thus stay alone."""
-    if hubs.any() or len(graph.numbering.ghosts):
-        usable = np.zeros(graph.numbering.known, bool)
-        usable[: graph.count] = ~hubs
-        keep = usable[graph.indices]
-        graph = graph.select(keep & usable[graph.row_of_entries()] if hubs.any() else keep)
+def without_hubs(graph: Rows, hubs: Array) -> Adjacency:
+    """With no links, hubs stay alone."""
+    if hubs.any():
+        linked = np.concatenate([~hubs, np.zeros(len(graph.numbering.ghosts), bool)])
+        graph = graph.select(linked[graph.indices] & linked[graph.row_of_entries()])
     return graph.indptr, graph.indices, graph.data
 
 
@@ -91,21 +95,22 @@ def _has_twins(graph: Rows) -> bool:
 
 def by_matching(adjacency: Adjacency, target: float, pool: Pool, start: Array | None = None) -> Array:
     """Pair nodes along their strongest links, round after round, until groups hold about `target` nodes."""
-    labels, step, typical = None, start, 1.0
-    sizes = np.ones(len(adjacency[0]) - 1, np.int32)
-    count = len(sizes) if start is None else int(start.max(initial=-1)) + 1
-    while True:
-        if step is not None:
-            labels = step if labels is None else step[labels]
-            sizes = np.bincount(step, sizes, count).astype(np.int32)
-            typical = _typical(sizes)
-            if typical > 0.72 * target:
-                return labels
-            adjacency = contract(adjacency, step, count, count, pool)
-        limit = int(min(1.5 * target, 2**30))
-        step, count = kernels.match(*adjacency, sizes, limit, min(limit, int(3.5 * typical)), _JITTER * (step is start))
-        if count >= 0.98 * len(sizes):
-            return step if labels is None else step[labels]
+    steps = [] if start is None else [start]
+    sizes = np.ones(len(adjacency[0]) - 1, np.int32) if start is None else np.bincount(start).astype(np.int32)
+    limit, jitter = int(min(1.5 * target, 2**30)), _JITTER
+    while (typical := _typical(sizes)) <= 0.72 * target:
+        if steps:
+            adjacency = contract(adjacency, steps[-1], len(sizes), len(sizes), pool)
+        steps.append(step := np.full(len(sizes), -1, np.int32))
+        if len(pool.over_rows(kernels.pair_up, len(step), *adjacency, sizes, limit, jitter, step)) > 1:
+            kernels.pair_up(0, len(step), *adjacency, sizes, limit, jitter, step)
+        sizes, jitter = kernels.label_groups(*adjacency, sizes, min(limit, int(3.5 * typical)), step), 0
+        if len(sizes) >= 0.98 * len(step):
+            break
+    labels = np.arange(len(sizes), dtype=np.int32)
+    for step in reversed(steps):
+        labels = labels.take(step)
+    return labels
 
 
 def _typical(sizes: Array) -> float:

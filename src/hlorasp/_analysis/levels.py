@@ -11,7 +11,7 @@ from .plan import Draft, Plan
 from .pruning import bound_neighbours
 from .settings import Settings
 
-_MERGED = 4  # clusters in one of the next level
+_SMALL_RANK = 7  # clusters merge by eight below this mean rank, else by four
 _FEWEST_NODES = 32  # per rank; with fewer, the level moves onto fewer ranks
 _DENSE_BLOCK = 96  # unknowns in a block of the dense level
 _ALWAYS_DENSE = 200  # unknowns
@@ -24,7 +24,7 @@ def first_level(strengths: Rows, settings: Settings, pool: Pool) -> Draft:
         method = clusters.by_metis if partition == "metis" else clusters.by_matching
         nodes = clusters.unknowns_by_node(strengths)
         start = None if nodes is None else clusters.isolate(nodes, hubs)
-        partition = method(clusters.own_part(strengths, hubs), settings.cluster_size, pool, start)
+        partition = method(clusters.without_hubs(strengths, hubs), settings.cluster_size, pool, start)
     return _draft(strengths, None, partition, hubs, strengths.numbering.total, settings, pool)
 
 
@@ -42,7 +42,7 @@ def next_level(below: Plan, sizes: Array, flops: float, settings: Settings, pool
     if fold is not None:
         graph = graph.moved(fold, offsets)
     hubs = clusters.find_hubs(graph)
-    labels = clusters.by_matching(clusters.own_part(graph, hubs), _MERGED, pool)
+    labels = clusters.by_matching(clusters.without_hubs(graph, hubs), 8 if unknowns < _SMALL_RANK * occupied else 4, pool)
     return _draft(graph, fold, labels, hubs, unknowns, settings, pool)
 
 

@@ -113,9 +113,10 @@ def _with_second_ring(graph: Rows, held: Array) -> tuple[Rows, Array, Array, Arr
 
 
 def passable_links(indptr: Array, indices: Array, held: Array) -> Any:
-    mask = sp.diags_array((~held).astype(np.float32)) if len(held) else sp.csr_array((0, 0))
-    links = sp.csr_array((np.ones(len(indices), np.float32), indices, indptr), shape=(len(held),) * 2)
-    return sp.csr_array(mask @ links @ mask)
+    weights = ~(held[indices] | np.repeat(held, np.diff(indptr)))
+    links = sp.csr_array((weights.astype(np.float32), indices.copy(), indptr.copy()), shape=(len(held),) * 2)
+    links.eliminate_zeros()
+    return links
 
 
 def _phase_groups(graph: Rows, indptr: Array, indices: Array, held: Array) -> list[tuple[str, Array]]:

@@ -9,15 +9,17 @@ import numpy as np
 from .._options import Options
 from .._parallel.rows import Rows
 from .._threads import Pool
-from .._types import Array
+from .._types import Array, ranges
 
 TIGHTENINGS = 0.1, 2e-3, 1e-5, 0.0  # factors on the default eps, for each further attempt of `solve`
 
 _DENSE_IS_CHEAP = 1200  # unknowns: even a dense factorization is under a gigaflop, so drop nothing
 _PLANE_DEGREE = 8  # mean neighbours of a cluster: about 6 in two dimensions, 14 in three
+_STRONG_LINK = 0.3  # of the diagonal; isotropic stencils stay at or below a quarter
+_SAMPLES = 5000
 _SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
-_DECAY, _DEEPEST_DECAY = 0.75, 0.2  # upper levels are cheap, so eps shrinks by level
-_WEAK, _NEGLIGIBLE = 0.7, 0.01  # of eps
+_DECAY, _DEEPEST_DECAY = 0.7, 0.2  # upper levels are cheap, so eps shrinks by level
+_WEAK, _NEGLIGIBLE = 0.7, 0.02  # of eps
 _ONE_BASIS_FROM = 1e-5
 _UNBOUNDED = 2**30
 
@@ -30,6 +32,7 @@ class Traits:
     row_length: float
     sign: int  # of the whole diagonal, or 0
     diffusive: bool  # most rows are like those of a scalar diffusion: the constant is a near-nullspace vector
+    anisotropic: bool  # in most rows one link carries much of the diagonal
     dominant: bool  # the diagonal dominates every row
 
 
@@ -41,7 +44,17 @@ def traits_of(matrix: Rows, diagonal: Array, pool: Pool) -> Traits:
     balanced = np.abs(matrix.multiply(np.ones_like(diagonal), pool)) <= 0.05 * size
     diffusive = team.sum(np.count_nonzero(balanced & (magnitudes <= 2.6 * size))) > total / 2
     dominant = team.all((magnitudes <= (2 + 1e-12) * size).all())
-    return Traits(total, team.sum(len(matrix.data)) / max(total, 1), sign, bool(diffusive and sign), dominant)
+    length = team.sum(len(matrix.data)) / max(total, 1)
+    return Traits(total, length, sign, bool(diffusive and sign), _is_anisotropic(matrix, size), dominant)
+
+
+def _is_anisotropic(matrix: Rows, diagonal: Array) -> bool:
+    rows = np.arange(0, matrix.count, 1 + matrix.numbering.total // _SAMPLES)
+    lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
+    entries, owners = ranges(matrix.indptr[rows], lengths), np.repeat(rows, lengths)
+    strong = (np.abs(matrix.data[entries]) > _STRONG_LINK * diagonal[owners]) & (matrix.indices[entries] != owners)
+    found, sampled = matrix.team.sum([len(np.unique(owners[strong])), len(rows)])
+    return bool(found > sampled / 2)
 
 
 @dataclass(frozen=True)
@@ -87,11 +100,13 @@ class Settings:
         if options.truncation == "relative":
             eps = 0.1
         elif options.near_nullspace is not None and self.kind == "spd":
-            eps = 0.04 if traits.row_length >= 30 else 0.02
+            eps = 0.05 if traits.row_length >= 30 else 0.02
         elif traits.diffusive and traits.dominant:
             eps = 0.03 if self.kind == "spd" else 0.05
         else:
-            eps = 0.015
+            eps = 0.02 if traits.diffusive else 0.015
+        if traits.diffusive and traits.anisotropic and not self.plane:
+            eps /= 4  # the diagonal then overstates the stiffness of smooth modes, and so their share in a block
         eps *= (0.1 if self.plane else 1) * (1, *TIGHTENINGS)[self.tightening]
         return float(f"{eps:.2g}")
 
@@ -123,5 +138,5 @@ class Settings:
         one_basis = tolerance >= _ONE_BASIS_FROM or options.rank is not None
         tolerance *= max(_DECAY**level, _DEEPEST_DECAY)
         exact_modes = options.near_nullspace is not None
-        weak = _WEAK * tolerance if options.rank is None else 0
+        weak = (_WEAK if self.traits.row_length < 30 else _WEAK / 2) * tolerance if options.rank is None else 0
         return Rule(tolerance, cap, False, one_basis, exact_modes, weak, 0 if exact_modes else _NEGLIGIBLE * tolerance)

@@ -1,13 +1,14 @@
 """Whether a matrix equals its transpose or its adjoint, and one pattern for the matrix and its transpose."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._inputs import checked_matrix
 from .._kernels import sparse
-from .._parallel.rows import Rows
+from .._parallel.rows import Rows, send_to_owners
 from .._parallel.team import Team
 from .._threads import Pool
 from .._types import Array
@@ -23,20 +24,36 @@ class Sides:
     transposed: Array
 
 
-def both_sides(matrix: Rows) -> Sides:
-    team = matrix.team
-    if team.size == 1:
+def both_sides(matrix: Rows, pool: Pool) -> Sides:
+    team, numbering = matrix.team, matrix.numbering
+    lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
+    mirror = partial(pool.over_rows, sparse.mirror_entries, matrix.count, matrix.indptr, matrix.indices, matrix.data, lower)
+    remote, values = _mirror_across_ranks(matrix)
+    if team.all(values is not None) and values is not None:
+        if team.all(np.array_equal(matrix.data[remote], values.conj()) and all(mirror(None))):
+            return Sides(matrix, matrix.data.conj())
         mirrored = np.empty_like(matrix.data)
-        if sparse.mirror_entries(matrix.indptr, matrix.indices, matrix.data, mirrored):
+        mirrored[remote] = values
+        if team.all(all(mirror(mirrored))):
             return Sides(matrix, mirrored)
     pair = matrix.to_scipy(), matrix.transposed().to_scipy()
-    if team.all(all(np.array_equal(*(getattr(side, name) for side in pair)) for name in ("indptr", "indices"))):
-        return Sides(matrix, pair[1].data)
     union = abs(pair[0]) + abs(pair[1])
     values = np.zeros((2, union.nnz), matrix.data.dtype)
     for side, out in zip(pair, values, strict=True):
         sparse.sample(*_wide_pattern(side), side.data, *_wide_pattern(union), out)
     return Sides(Rows.from_global(team, matrix.numbering.offsets, union.indptr, union.indices, values[0]), values[1])
+
+
+def _mirror_across_ranks(matrix: Rows) -> tuple[Array, Array | None]:
+    """The entries in ghost columns, and their mirror images if the pattern is symmetric there."""
+    numbering = matrix.numbering
+    entries = np.flatnonzero(matrix.indices >= matrix.count if len(numbering.ghosts) else [])
+    rows = numbering.first + np.searchsorted(matrix.indptr, entries, side="right") - 1
+    columns = numbering.ghosts[matrix.indices[entries] - matrix.count]
+    new_rows, new_columns, values = send_to_owners(numbering, columns, rows, matrix.data[entries])
+    order = np.lexsort((new_columns, new_rows))
+    symmetric = np.array_equal(new_rows[order], rows) and np.array_equal(new_columns[order], columns)
+    return entries, values[order] if symmetric else None
 
 
 def _wide_pattern(matrix: Any) -> tuple[Array, Array]:
@@ -46,6 +63,8 @@ def _wide_pattern(matrix: Any) -> tuple[Array, Array]:
 def first_asymmetry(sides: Sides, dtype: np.dtype[Any], conjugated: bool, pool: Pool) -> tuple[int, int] | None:
     """The global row and column of a local entry that differs from its mirror image by more than rounding."""
     rows, tolerance = sides.rows, _ROUNDING[dtype.char.lower()]
+    if sides.transposed is rows.data:
+        return None
     found = pool.over_rows(sparse.find_asymmetry, rows.count, rows.indptr, rows.data, sides.transposed, conjugated, tolerance)
     entry = next((entry for entry in found if entry >= 0), None)
     if entry is None:
@@ -80,6 +99,6 @@ def verify_symmetry(sides: Sides, dtype: np.dtype[Any], kind: str, pool: Pool) -
 
 def symmetry_of(A: Any) -> str:
     """`detect_symmetry` for a square matrix that one process holds."""
-    matrix, dtype, offsets = checked_matrix(A, Team())
+    matrix, dtype, offsets = checked_matrix(A, Team(), Pool())
     matrix.eliminate_zeros()
-    return detect_symmetry(both_sides(Rows.from_scipy(Team(), offsets, matrix)), dtype, Pool())
+    return detect_symmetry(both_sides(Rows.from_scipy(Team(), offsets, matrix), Pool()), dtype, Pool())

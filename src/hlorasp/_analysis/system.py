@@ -14,6 +14,7 @@ from .._parallel.halo import Halo
 from .._parallel.repartition import better_owners, plan_move
 from .._parallel.rows import Rows
 from .._parallel.team import Team
+from .._threads import Pool
 from .._types import Array
 from .symmetry import Sides, both_sides
 
@@ -50,9 +51,9 @@ def _checksum(matrix: Any) -> int:
     return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
 
 
-def read_system(A: Any, team: Team) -> System:
+def read_system(A: Any, team: Team, pool: Pool) -> System:
     """The matrix in the caller's layout."""
-    matrix, dtype, offsets = checked_matrix(A, team)
+    matrix, dtype, offsets = checked_matrix(A, team, pool)
     stored_pattern = 0
     if np.count_nonzero(matrix.data) < matrix.nnz:
         stored_pattern = _checksum(matrix)
@@ -60,13 +61,13 @@ def read_system(A: Any, team: Team) -> System:
     return System(Rows.from_scipy(team, offsets, matrix), dtype, matrix.shape[0], None, stored_pattern)
 
 
-def redistribute(system: System, sides: Sides) -> tuple[System, Sides]:
+def redistribute(system: System, sides: Sides, pool: Pool) -> tuple[System, Sides]:
     """Move the rows if the caller's blocks make poor subdomains."""
     owners = better_owners(sides.rows)
     if owners is None:
         return system, sides
     system = _moved(system, plan_move(system.matrix, owners))
-    return system, both_sides(system.matrix)
+    return system, both_sides(system.matrix, pool)
 
 
 def _moved(system: System, move: Halo) -> System:
@@ -77,13 +78,13 @@ def _moved(system: System, move: Halo) -> System:
     return System(system.matrix.moved(move, offsets, names), system.dtype, system.rows, move, system.stored_pattern)
 
 
-def read_successor(A: Any, previous: System) -> tuple[System, bool]:
+def read_successor(A: Any, previous: System, pool: Pool) -> tuple[System, bool]:
     """A matrix with the pattern of `previous`, in its layout, and whether the plans made for that still hold.
 
     They do not if an entry that was a stored zero is nonzero now.
     """
     team = previous.team
-    system = read_system(A, team)
+    system = read_system(A, team, pool)
     if system.rows != previous.rows:
         raise ValueError(f"refactor needs the same pattern, but A has {system.rows} rows instead of {previous.rows}")
     stored = system.stored_pattern or (_checksum(system.matrix.to_scipy()) if previous.stored_pattern else -1)

@@ -31,6 +31,7 @@ from .summary import summarize
 logger = logging.getLogger("hlorasp")
 
 _WORK_BYTES_PER_ROW = 120  # index arrays, scalings and vectors beside the matrix
+_FEW = 6  # bad pivots, each of which costs only an iteration or two
 _HOPELESS_REPAIRS = 0.2  # of the clusters of level 0
 
 
@@ -103,11 +104,11 @@ class _Builder:
         return budget
 
     def _lay_out(self) -> None:
-        system, sides = self._system, both_sides(self._system.matrix)
+        system, sides = self._system, both_sides(self._system.matrix, self._pool)
         if self._options.kind not in ("auto", "general"):
             verify_symmetry(sides, system.dtype, self._options.kind, self._pool)
         if self._blueprint is None and system.move is None and isinstance(self._options.partition, str):
-            self._system, sides = redistribute(system, sides)
+            self._system, sides = redistribute(system, sides, self._pool)
         self._sides = sides
 
     def _find_kind(self, traits: Traits) -> str:
@@ -124,13 +125,15 @@ class _Builder:
 
     def _begin(self, settings: Settings) -> tuple[Hierarchy, first_level.Scaled]:
         system, pool, blueprint = self._system, self._pool, self._blueprint
-        budget, sides, self._sides = self._new_budget(), self._sides or both_sides(system.matrix), None
+        budget, sides, self._sides = self._new_budget(), self._sides or both_sides(system.matrix, pool), None
         scale = first_level.choose_scaling(sides, self._diagonal, settings, pool)
         scaled = first_level.Scaled(scale, None)
         if settings.kind == "general":
             columns = blueprint.columns if blueprint else match_to_diagonal(system.matrix, scale, pool)
             if columns is not None:
-                sides, scaled = first_level.permuted(system, scale, columns)
+                sides, scaled = first_level.permuted(system, scale, columns, pool)
+        else:
+            sides = Sides(sides.rows, sides.rows.data)  # only one side is factored
         values = first_level.scaled_values(sides, scaled, settings.kind, settings.single, pool)
         plans = list(blueprint.plans) if blueprint else [first_level.first_plan(sides, values, settings, pool)]
         self._clock.seconds["colouring"] += 0 if blueprint else plans[0].colouring_seconds
@@ -149,7 +152,7 @@ class _Builder:
         doubtful = settings.kind == "spd" and not settings.traits.dominant
         hierarchy.add_level()
         first = hierarchy.steps[0]
-        if doubtful and self._options.kind == "auto" and first.repairs > 8 + _HOPELESS_REPAIRS * first.stats.clusters:
+        if doubtful and self._options.kind == "auto" and first.repairs > _FEW + _HOPELESS_REPAIRS * first.stats.clusters:
             return self._as_indefinite(settings)
         borders = scaled.borders(first.level.inputs)
         factor = Factor(system.team, settings.kind, *borders, hierarchy.finish())
@@ -158,8 +161,8 @@ class _Builder:
             if not hierarchy.take_back_repairs(settings):
                 return settings
             factor = Factor(system.team, settings.kind, *borders, hierarchy.finish())
-        if settings.single and self._options.precision == "auto" and hierarchy.total("null_pivots"):
-            logger.info("a pivot vanished in single precision; factoring in double")
+        if settings.single and self._options.precision == "auto" and hierarchy.total("null_pivots") > _FEW:
+            logger.info("pivots vanished in single precision; factoring in double")
             return replace(settings, needs_double=True)
         stats, blueprint = summarize(hierarchy, system.team), Blueprint(scaled.columns, hierarchy.plans)
         return Built(system, self._options, factor, stats, blueprint, settings.tightening)

@@ -39,10 +39,10 @@ def choose_scaling(sides: Sides, diagonal: Array, settings: Settings, pool: Pool
     return scaling.equilibrate(sides, settings.kind != "general", pool)
 
 
-def permuted(system: System, scale: scaling.Scaling, columns: Array) -> tuple[Sides, Scaled]:
+def permuted(system: System, scale: scaling.Scaling, columns: Array, pool: Pool) -> tuple[Sides, Scaled]:
     matrix = system.matrix
     names = matrix.numbering.first + inverse_of(columns).astype(np.int64)
-    return both_sides(matrix.with_columns_renamed(names)), Scaled(scaling.Scaling(scale.rows, scale.columns[columns]), columns)
+    return both_sides(matrix.with_columns_renamed(names), pool), Scaled(scaling.Scaling(scale.rows, scale.columns[columns]), columns)
 
 
 def scaled_values(sides: Sides, scaled: Scaled, kind: str, single: bool, pool: Pool) -> list[Array]:
@@ -55,9 +55,14 @@ def scaled_values(sides: Sides, scaled: Scaled, kind: str, single: bool, pool: P
 
 
 def first_plan(sides: Sides, values: list[Array], settings: Settings, pool: Pool) -> Plan:
-    strengths = np.abs(values[0]).astype(np.float32, copy=False)
-    if len(values) > 1:
-        strengths += np.abs(values[1])
+    strengths = np.empty(len(values[0]), np.float32)
+
+    def measure(first: int, last: int) -> None:
+        np.abs(values[0][first:last], out=strengths[first:last])
+        for side in values[1:]:
+            strengths[first:last] += np.abs(side[first:last])
+
+    pool.over_rows(measure, len(strengths))
     return make_plan(first_level(sides.rows.with_data(strengths), settings, pool), pool.size)
 
 

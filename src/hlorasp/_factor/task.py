@@ -13,8 +13,8 @@ from .._kernels.store import Worker
 from .._kernels.sweep import Sweeper
 from .._types import Array
 
-_LARGEST_CHUNK = 64 << 20  # bytes; pages that stay untouched cost nothing
-_VALUES_PER_SLOT = 8  # a guess, and the slots array is sized by it
+_LARGEST_CHUNK = 12 << 20  # bytes; small enough for malloc to reuse what the analysis has freed
+_VALUES_PER_SLOT = 24  # a guess, and the slots array is sized by it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +60,11 @@ class Task:
 
     def _open_chunk(self, slots: int, values: int) -> None:
         shelf = self._shelf
-        sizes = shelf.sizes[self.next : self.last].astype(np.float64)
+        sizes = shelf.sizes[self.next : min(self.last, self.next + 100_000)].astype(np.float64)
         guess = (12 * sizes @ sizes + 100 * sizes.sum()) * shelf.dtype.itemsize
         nbytes = min(guess, _LARGEST_CHUNK if shelf.budget.limit is None else shelf.budget.limit / 64, _LARGEST_CHUNK)
         values = max(int(nbytes) // shelf.dtype.itemsize, 0) + values
-        slots += values // _VALUES_PER_SLOT
+        slots += int(values / max(1.0, min(_VALUES_PER_SLOT, 0.75 * sizes.mean())))
         shelf.budget.reserve(4 * slots + values * shelf.dtype.itemsize)
         self._slots, self._values = np.empty(slots, np.int32), np.empty(values, shelf.dtype)
 

@@ -16,6 +16,8 @@ cdef struct Basis:
 
 
 cdef int condense(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -1 nogil
+cdef int condense_product(Arena* arena, int rows, int columns, const scalar* transform, scalar* x,
+                          Truncation rule) except -1 nogil
 cdef int truncate_by_svd(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -1 nogil
 cdef int find_basis(Arena* arena, Basis* basis, int kept, int columns, scalar* vectors,
                     Truncation rule) except -1 nogil

@@ -6,10 +6,11 @@ the interpolative decomposition (`find_basis`) or the SVD then works on that.
 
 from libc.math cimport sqrt
 
-from .dense cimport column_squares, gram, is_small, reflect
+from .dense cimport column_squares, gram, is_small, multiply, reflect, require_finite
 from .lapack cimport apply_q_adjoint, blas_int, left_singular_vectors, make_reflector, pivoted_cholesky, qr
 from .memory cimport Arena, spend, take
-from .scalars cimport clear, column, conjugate, copy, inverse_root, real_part, roundoff, scalar, square, swap, times
+from .scalars cimport (clear, column, conjugate, conjugate_all, copy, inverse_root, real_part, roundoff, scalar, square,
+                       swap, times, transpose)
 
 cdef double OVERSAMPLING = 0.25  # condensing stops this far below the tolerance
 
@@ -56,20 +57,23 @@ cdef int long_pivoted_cholesky(Arena* arena, int n, scalar* a, double tolerance,
     return rank
 
 
-cdef int condense_by_gram(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -2 nogil:
-    """Pivoted Cholesky of x x^H. Returns -1, with x untouched, if the answer would lie in that product's noise."""
-    cdef scalar* product = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
+cdef int factor_gram(Arena* arena, int rows, int columns, scalar* product, double noise, scalar* x,
+                     Truncation rule) except -2 nogil:
+    """Overwrite x with the pivoted Cholesky factor of its Gram matrix, and return the rank.
+
+    Returns -1, with x untouched, if the answer would lie in that matrix's rounding noise.
+    """
     cdef scalar* factor = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
     cdef double rest[SHORT]
     cdef double top = 0, wanted = rule.tolerance * rule.tolerance
     cdef int i, rank
-    gram(arena, rows, columns, x, product)
     for i in range(rows):
         top = max(top, real_part(column(product, rows, i)[i]))
-    cdef double noise = 4 * roundoff(x) * top
+    require_finite(top)
+    noise = max(noise, 4 * roundoff(x) * top)
     cdef double stop = max(OVERSAMPLING * OVERSAMPLING * wanted, noise)
     if top <= stop:
-        return 0
+        return 0 if wanted >= 4 * noise else -1
     if rows <= SHORT:
         rank = min(columns, short_pivoted_cholesky(rows, product, stop, rest, factor))
     else:
@@ -100,14 +104,56 @@ cdef int condense_by_qr(Arena* arena, int rows, int columns, scalar* x) except -
     return rows
 
 
+cdef inline bint gram_may_do(int rows, Truncation rule, const scalar* x) noexcept nogil:
+    return rule.tolerance > sqrt(roundoff(x)) / 16 or rule.cap < rows
+
+
 cdef int condense(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -1 nogil:
     """Overwrite x with at most `rows` columns y such that y y^H = x x^H, to well within the tolerance."""
     cdef int rank = -1
-    if columns > 0 and (rule.tolerance > sqrt(roundoff(x)) / 16 or rule.cap < rows):
-        rank = condense_by_gram(arena, rows, columns, x, rule)
+    cdef scalar* product
+    if columns > 0 and gram_may_do(rows, rule, x):
+        product = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
+        gram(arena, rows, columns, x, product)
+        rank = factor_gram(arena, rows, columns, product, 0, x, rule)
     if rank >= 0:
         return rank
     return condense_by_qr(arena, rows, columns, x) if columns > rows else columns
+
+
+cdef int condense_before_product(Arena* arena, int n, int columns, const scalar* transform, scalar* x,
+                                 Truncation rule) except -2 nogil:
+    """Through T (x x^H) T^H, which spares the wide product T x but lets T amplify the noise."""
+    cdef scalar* product = <scalar*>take(arena, 2 * <Py_ssize_t>n * n, sizeof(scalar))
+    cdef scalar* half = column(product, n, n)
+    cdef double noise = 0, length
+    cdef int i, j
+    gram(arena, n, columns, x, product)
+    for j in range(n):
+        column_squares(n, 1, column(transform, n, j), n, &length)
+        noise += 4 * roundoff(x) * length * real_part(column(product, n, j)[j])
+        for i in range(j):
+            column(product, n, j)[i] = conjugate(column(product, n, i)[j])
+    multiply(arena, n, n, n, transform, n, product, half)
+    transpose(n, half)
+    conjugate_all(n * n, half)
+    multiply(arena, n, n, n, transform, n, half, product)
+    return factor_gram(arena, n, columns, product, noise, x, rule)
+
+
+cdef int condense_product(Arena* arena, int rows, int columns, const scalar* transform, scalar* x,
+                          Truncation rule) except -1 nogil:
+    """`condense` for transform @ x."""
+    cdef int rank = -1
+    if columns > 3 * rows and gram_may_do(rows, rule, x):
+        rank = condense_before_product(arena, rows, columns, transform, x, rule)
+    if rank >= 0:
+        return rank
+    cdef scalar* y = <scalar*>take(arena, <Py_ssize_t>rows * columns, sizeof(scalar))
+    multiply(arena, rows, rows, columns, transform, rows, x, y)
+    rank = condense(arena, rows, columns, y, rule)
+    copy(<Py_ssize_t>rows * rank, y, x)
+    return rank
 
 
 cdef int truncate_by_svd(Arena* arena, int rows, int columns, scalar* x, Truncation rule) except -1 nogil:

@@ -3,8 +3,8 @@
 from libc.math cimport isfinite
 
 from .lapack cimport gemm, geru, larf
-from .memory cimport Arena, spend
-from .scalars cimport column, is_double, parts_of, real_part, scalar
+from .memory cimport Arena, spend, take
+from .scalars cimport clear, column, is_double, parts_of, real_part, scalar
 
 import os
 
@@ -18,6 +18,7 @@ cdef extern from "simd/simd.h" nogil:
 cdef enum:
     SMALL_BYTES = 1 << 18       # a left operand up to this size stays in cache without BLAS's packing
     FLOPS_AT_ONCE = 1 << 30     # larger products are cut up, so that Ctrl-C is noticed
+    GRAM_COLUMNS = 128
 
 cdef const Simd* chosen = simd_select(os.environb.get(b"HLORASP_SIMD", b"avx512"))
 
@@ -61,17 +62,36 @@ cdef int multiply(Arena* arena, int rows, int inner, int columns, const scalar* 
     return 0
 
 
+cdef int small_gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out) except -1 nogil:
+    """Band by band, over as many columns at a time as stay in cache. The product can only subtract from `out`."""
+    cdef int i, top, done = 0, band = 128 // sizeof(scalar)
+    cdef int* targets = <int*>take(arena, rows, sizeof(int))
+    cdef Product p = Product(0, 0, 0, NULL, rows, NULL, rows, 1, NULL, rows, targets)
+    for i in range(rows):
+        targets[i] = i
+    clear(rows * rows, out)
+    while done < columns:
+        p.inner, p.right, top = min(columns - done, GRAM_COLUMNS), column(x, rows, done), 0
+        while top < rows:
+            p.rows = band if rows - top > band + band // 2 else rows - top
+            p.columns, p.left, p.out = top + p.rows, <scalar*>p.right + top, out + top
+            chosen.product[is_double(x)](&p)
+            spend(arena, 2.0 * p.rows * p.columns * p.inner)
+            top += p.rows
+        done += p.inner
+    for i in range(rows * rows):
+        out[i] = -out[i]
+    return 0
+
+
 cdef int gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out) except -1 nogil:
     """The lower triangle of x @ x^H; the rest of `out` is undefined."""
-    cdef int band = (2 if rows <= 128 else 8) * 64 // sizeof(scalar), top = 0, count
-    cdef Product small
+    cdef int top = 0, count
+    if is_small(rows, rows, x):
+        return small_gram(arena, rows, columns, x, out)
     while top < rows:
-        count = min(band, rows - top)
-        if is_small(count, columns, x):
-            small = Product(count, columns, top + count, x + top, rows, x, rows, 1, out + top, rows, NULL)
-            chosen.product[is_double(x)](&small)
-        else:
-            gemm(c"N", c"C", count, top + count, columns, x + top, rows, x, rows, out + top, rows)
+        count = min(GRAM_COLUMNS, rows - top)
+        gemm(c"N", c"C", count, top + count, columns, x + top, rows, x, rows, out + top, rows)
         spend(arena, 2.0 * count * (top + count) * columns)
         top += count
     return 0

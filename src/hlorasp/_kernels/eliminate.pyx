@@ -39,7 +39,7 @@ cdef int write_fine_rows(Arena* arena, Arena* lasting, Level* level, const Step*
             if step.near[j]:
                 record.slots[count] = step.slots[j]
                 for side in range(sides):
-                    copy(m, column(<scalar*>step.outer[side], m, j), column(<scalar*>step.scaled[side], m, count))
+                    copy(m, column(<scalar*>step.outer[side], m, j), column(<scalar*>step.work[side], m, count))
                 count += 1
         if count > first:
             segments[record.nsegments] = Segment(segment.cluster, first, count - first)
@@ -51,7 +51,7 @@ cdef int write_fine_rows(Arena* arena, Arena* lasting, Level* level, const Step*
     for side in range(sides):
         copy(m * m, <scalar*>step.block.transform[side], column(<scalar*>out.values, m, side * m))
         multiply(arena, record.fine, m, count, <scalar*>step.block.transform[side] + step.rank, m,
-                 <scalar*>step.scaled[side], column(<scalar*>record.factor, record.fine, side * count))
+                 <scalar*>step.work[side], column(<scalar*>record.factor, record.fine, side * count))
     out.headers[0] = Header(level.start[step.panel.cluster], m, step.rank, step.positive, count)
     out.values = <scalar*>out.values + values_of(out.headers, sides)
     out.values_left -= values_of(out.headers, sides)
@@ -97,12 +97,12 @@ cdef void fill_coupling(const Level* level, const Step* step, Segment segment, c
         memcpy(offsets, step.panel.offsets + segment.first, block.count * sizeof(int))
     for side in range(sides_of(level.kind)):
         if block.count == segment.count:
-            copy(k * block.count, column(<scalar*>step.scaled[side], k, segment.first - m), values)
+            copy(k * block.count, column(<scalar*>step.work[side], k, segment.first - m), values)
             values += k * block.count
             continue
         for j in range(segment.first, segment.first + segment.count):
             if kept[j - m]:
-                source = column(<scalar*>step.scaled[side], k, j - m)
+                source = column(<scalar*>step.work[side], k, j - m)
                 for i in range(k):
                     values[i] = source[i]
                 values += k
@@ -113,14 +113,14 @@ cdef void fill_coupling(const Level* level, const Step* step, Segment segment, c
 
 cdef char* compute_coarse_rows(Arena* arena, const Level* level, const Rule* rule, const Step* step,
                                const scalar* tag) except NULL nogil:
-    """Leave (coarse rows of T) times the panel in `step.scaled`, and return which columns are worth keeping."""
+    """Leave (coarse rows of T) times the panel in `step.work`, and return which columns are worth keeping."""
     cdef int j, side, k = step.rank, m = step.block.size, n = step.ncolumns
     cdef double* squares = <double*>take(arena, n, sizeof(double))
     cdef char* kept = <char*>take(arena, n, 1)
     for side in range(sides_of(level.kind)):
         multiply(arena, k, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side],
-                 <scalar*>step.scaled[side])
-        column_squares(k, n, <scalar*>step.scaled[side], k, squares)
+                 <scalar*>step.work[side])
+        column_squares(k, n, <scalar*>step.work[side], k, squares)
         for j in range(n):
             kept[j] = (side and kept[j]) | (squares[j] * square(level.weights[step.slots[j]]) > square(rule.negligible))
     return kept

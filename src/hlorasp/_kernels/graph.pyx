@@ -34,23 +34,35 @@ cdef Graph graph_of(const int64_t[::1] indptr, const int[::1] indices, const flo
     return Graph(indptr.shape[0] - 1, &indptr[0], &indices[0], &weights[0])
 
 
-cdef void pair_up(const Graph* g, const int* size, int limit, float jitter, int* leader) noexcept nogil:
+def pair_up(int first, int last, indptr, indices, weights, const int[::1] size, int limit, float jitter,
+            int[::1] leader):
+    """Heavy-edge matching of the nodes first .. last that have no leader yet (-1), up to a joint size of `limit`.
+
+    A node with a neighbour outside the range is passed over, so threads can take a range each before one call
+    finishes them all. `jitter` is the share by which links are made to look stronger at random.
+    """
+    cdef Graph g = graph_of(indptr, indices, weights)
     cdef int i, j, partner
     cdef int64_t e
     cdef float score, best, best_free
-    for i in range(g.n):
-        if leader[i] >= 0 or size[i] >= limit:
-            continue
-        best, best_free, partner = 0, -1, -1
-        for e in range(g.indptr[i], g.indptr[i + 1]):
-            j = g.indices[e]
-            if j != i and j < g.n and size[i] + size[j] <= limit:
+    with nogil:
+        for i in range(first, last):
+            if leader[i] >= 0 or size[i] >= limit:
+                continue
+            best, best_free, partner = 0, -1, -1
+            for e in range(g.indptr[i], g.indptr[i + 1]):
+                j = g.indices[e]
+                if j == i or j >= g.n or size[i] + size[j] > limit:
+                    continue
+                if not first <= j < last:
+                    partner = -1
+                    break
                 score = g.weights[e] / size[j] * (1 + jitter * chance(i, e))
                 best = max(best, score)
                 if leader[j] < 0 and score > TIE * best_free:
                     best_free, partner = score, j
-        if partner >= 0 and best_free >= WORTH_PAIRING * best:
-            leader[i] = leader[partner] = i
+            if partner >= 0 and best_free >= WORTH_PAIRING * best:
+                leader[i] = leader[partner] = i
 
 
 cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noexcept nogil:
@@ -73,28 +85,25 @@ cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noe
             size[host] += size[i]
 
 
-def match(indptr, indices, weights, sizes, int pair_limit, int adoption_limit, float jitter):
-    """One round of heavy-edge matching. Returns a label per node, in order of first appearance, and their count.
+def label_groups(indptr, indices, weights, sizes, int limit, int[::1] leader):
+    """Let each node without a partner join its strongest neighbour's group, if that stays within `limit`.
 
-    A node left without a partner joins the group of its strongest neighbour. Sizes are positive. `jitter`
-    is the share by which links are made to look stronger at random.
+    Overwrites the leaders with labels in order of first appearance, and returns the size of each group.
     """
     cdef Graph g = graph_of(indptr, indices, weights)
-    labels = np.full(g.n, -1, np.int32)
+    totals = np.empty(g.n, np.int32)
     if g.n == 0:
-        return labels, 0
-    cdef int[::1] size = sizes.astype(np.int32), leader = labels
+        return totals
+    cdef int[::1] size = sizes.astype(np.int32), total = totals
     cdef int i, count = 0
     with nogil:
-        pair_up(&g, &size[0], pair_limit, jitter, &leader[0])
-        adopt_leftovers(&g, &size[0], adoption_limit, &leader[0])
-        size[:] = -1
+        adopt_leftovers(&g, &size[0], limit, &leader[0])
         for i in range(g.n):
-            if size[leader[i]] < 0:
-                size[leader[i]] = count
+            if size[leader[i]] > 0:  # from now on it holds the label, complemented
+                total[count], size[leader[i]] = size[leader[i]], ~count
                 count += 1
-            leader[i] = size[leader[i]]
-    return labels, count
+            leader[i] = ~size[leader[i]]
+    return totals[:count]
 
 
 def group(const int[::1] labels, int count):
@@ -116,30 +125,36 @@ def group(const int[::1] labels, int count):
 
 def contract(indptr, indices, weights, const int[::1] labels, const int64_t[::1] start, const int[::1] members,
              int first, int last, int ncolumns):
-    """Rows first .. last of the graph between labels, with summed weights and without loops."""
+    """Rows first .. last of the graph between labels, with summed weights and without loops.
+
+    Ghosts without a label are left out.
+    """
     cdef Graph g = graph_of(indptr, indices, weights)
-    cdef int64_t i, e, count = 0, bound = 1
+    cdef int64_t i, e, at, count = 0, row_start = 0, bound = 1
     cdef int c, label
+    cdef bint fresh
     with nogil:
         for i in range(start[first], start[last]):
             bound += g.indptr[members[i] + 1] - g.indptr[members[i]]
     result = np.zeros(last - first + 1, np.int64), np.empty(bound, np.int32), np.empty(bound, np.float32)
-    cdef int64_t[::1] new_indptr = result[0], place = np.full(ncolumns, -1, np.int64)
+    cdef int64_t[::1] new_indptr = result[0], place = np.zeros(ncolumns, np.int64)  # one past the entry
     cdef int[::1] new_indices = result[1]
     cdef float[::1] new_weights = result[2]
     with nogil:
         for c in range(first, last):
             for i in range(start[c], start[c + 1]):
                 for e in range(g.indptr[members[i]], g.indptr[members[i] + 1]):
-                    label = labels[g.indices[e]]
+                    label = labels[g.indices[e]] if g.indices[e] < labels.shape[0] else c
                     if label == c:
                         continue
-                    if place[label] < new_indptr[c - first]:
-                        place[label], new_indices[count], new_weights[count] = count, label, g.weights[e]
-                        count += 1
-                    else:
-                        new_weights[place[label]] += g.weights[e]
-            new_indptr[c - first + 1] = count
+                    # Without a branch, which would be mispredicted half of the time.
+                    fresh = place[label] <= row_start
+                    at = count if fresh else place[label] - 1
+                    new_indices[count], new_weights[count] = label, 0
+                    new_weights[at] += g.weights[e]
+                    place[label] = at + 1
+                    count += fresh
+            new_indptr[c - first + 1] = row_start = count
     return result[0], result[1][:count], result[2][:count]
 
 

@@ -80,21 +80,47 @@ def sample(const int64_t[::1] indptr, const int64_t[::1] indices, const wide[::1
                 out[at] = values[e]
 
 
-def mirror_entries(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values, wide[::1] out):
-    """out = the entries of the transpose, if a square matrix with sorted rows has a symmetric pattern; else False."""
-    cdef int64_t[::1] cursor = np.array(indptr)
-    cdef int i, j
-    cdef int64_t e
+cdef inline int64_t find_column(const int* indices, int64_t at, int64_t end, int wanted, int n,
+                                int lower_ghosts_end) noexcept nogil:
+    """Rows are sorted by global column, so the ghosts numbered below `lower_ghosts_end` come first."""
+    cdef int64_t middle
+    while at < end:
+        middle = (at + end) >> 1
+        if indices[middle] < wanted or n <= indices[middle] < lower_ghosts_end:
+            at = middle + 1
+        else:
+            end = middle
+    return at
+
+
+def mirror_entries(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                   int lower_ghosts_end, wide[::1] out):
+    """out = the transpose's entry, for each entry that is not in a ghost column. False if one of them is not stored.
+
+    With out=None nothing is written, and the answer is whether those entries are exactly Hermitian.
+    """
+    cdef int i, j, n = indptr.shape[0] - 1
+    cdef int[::1] passed = np.zeros(n, np.int32)  # per row, the entries up to the one found last
+    cdef int64_t e, at
+    cdef bint holds = True, comparing = out is None
     with nogil:
-        for i in range(indptr.shape[0] - 1):
+        for i in range(first, last):
             for e in range(indptr[i], indptr[i + 1]):
                 j = indices[e]
-                if cursor[j] == indptr[j + 1] or indices[cursor[j]] != i:
-                    with gil:
-                        return False
-                out[e] = values[cursor[j]]
-                cursor[j] += 1
-    return True
+                if j >= n:
+                    continue
+                at = indptr[j] + passed[j]
+                if at == indptr[j + 1] or indices[at] != i:
+                    at = find_column(&indices[0], at, indptr[j + 1], i, n, lower_ghosts_end)
+                if at == indptr[j + 1] or indices[at] != i or (comparing and values[e] != conjugate(values[at])):
+                    holds = False
+                    break
+                passed[j] = at + 1 - indptr[j]
+                if not comparing:
+                    out[e] = values[at]
+            if not holds:
+                break
+    return holds
 
 
 def find_asymmetry(int first, int last, const int64_t[::1] indptr, const wide[::1] values, const wide[::1] mirrored,

@@ -28,7 +28,7 @@ cdef struct Step:
     int ncolumns
     void* diagonal
     void* outer[2]      # the panel beyond the diagonal block, for each side
-    void* scaled[2]     # the same times the transform
+    void* work[2]       # room for as much
     int* slots          # per column
     char* near          # per column: whether it belongs to a neighbour
     bint identity       # the middle of `block` is the identity; a Hermitian kind then does not store it

@@ -7,7 +7,7 @@ coupling to well-separated clusters that is small enough to drop. For a positive
 from libc.stdint cimport int64_t
 from libc.string cimport memchr, memset
 
-from .compress cimport Basis, Truncation, condense, conjugate_basis, find_basis, rotate, truncate_by_svd
+from .compress cimport Basis, Truncation, condense, condense_product, conjugate_basis, find_basis, rotate, truncate_by_svd
 from .dense cimport column_squares, multiply, require_finite
 from .lapack cimport blas_int, lu, lu_solve_adjoint
 from .memory cimport Arena, take
@@ -19,6 +19,13 @@ from .store cimport Level, Segment
 
 cdef double STABLE_PIVOT = 0.01  # of its row's largest entry; a smaller pivot is delayed
 cdef double HARMLESS_GROWTH = 2  # rows of L^-1 A up to this size need no second look at the pivots
+
+
+# Some columns of one side of the panel, times the transform.
+cdef struct Sample:
+    int count
+    int* columns
+    void* values
 
 
 cdef inline scalar* new_block(Arena* arena, Py_ssize_t rows, Py_ssize_t columns, const scalar* tag) except NULL nogil:
@@ -48,7 +55,7 @@ cdef int gather(Arena* arena, const Level* level, Step* step, const scalar* tag)
         step.diagonal = values = new_block(arena, m, step.panel.ncolumns, tag)
         assemble(arena, level, &step.panel, side, values)
         step.outer[side] = column(values, m, m)
-        step.scaled[side] = new_block(arena, m, step.ncolumns, tag)
+        step.work[side] = new_block(arena, m, step.ncolumns, tag)
         step.block.transform[side] = new_block(arena, m, m, tag)
     if level.kind != GENERAL:
         step.block.transform[1] = step.block.transform[0]
@@ -97,21 +104,22 @@ cdef int factor_diagonal(Arena* arena, Step* step, Tally* tally, const scalar* t
     return 0
 
 
-cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, const scalar* tag) except -1 nogil:
+cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, const Sample* sample,
+                    const scalar* tag) except -1 nogil:
     """Scale down the rows that a small pivot has blown up.
 
     An indefinite block keeps the small pivot in its middle, to be delayed. In a repaired block the middle is taken
     for the identity all the same, which raises the pivot until its update cannot ruin the neighbours.
     """
     cdef int i, j, m = step.block.size
-    cdef scalar* scaled = <scalar*>step.scaled[side]
+    cdef const scalar* scaled = <scalar*>sample.values
     cdef scalar* middle = <scalar*>step.block.middle
     cdef double* factors = <double*>take(arena, m, sizeof(double))
     cdef double weight, worst = 1
     for i in range(m):
         factors[i] = 1
-    for j in range(step.ncolumns):
-        weight = square(level.weights[step.slots[j]]) if level.kind == DEFINITE else 1
+    for j in range(sample.count):
+        weight = square(level.weights[step.slots[sample.columns[j]]]) if level.kind == DEFINITE else 1
         for i in range(m):
             factors[i] = max(factors[i], weight * square(column(scaled, m, j)[i]))
     for i in range(m):
@@ -122,9 +130,6 @@ cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, cons
     if step.identity and level.kind != DEFINITE:
         set_identity(m, middle)
         step.identity = step.exact = False
-    for j in range(step.ncolumns):
-        for i in range(m):
-            column(scaled, m, j)[i] = times(column(scaled, m, j)[i], factors[i])
     for i in range(m):
         scale_row(m, <scalar*>step.block.transform[side], i, factors[i])
     if step.identity:
@@ -136,26 +141,36 @@ cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, cons
     return 0
 
 
-cdef int scale_panel(Arena* arena, const Level* level, const Rule* rule, Step* step, const scalar* tag) except -1 nogil:
-    """Apply the transform to the panel, and hand the weak columns of neighbours to the compression."""
-    cdef int side, j, m = step.block.size, n = step.ncolumns
-    cdef double* squares = <double*>take(arena, 2 * n, sizeof(double))
+cdef int examine_columns(Arena* arena, const Level* level, const Rule* rule, Step* step,
+                         const scalar* tag) except -1 nogil:
+    """Guard against growth, and hand the weak columns of neighbours to the compression.
+
+    After a factorization without trouble, only the neighbours' columns need a look.
+    """
+    cdef int side, i, m = step.block.size
+    cdef Sample sample = Sample(0, <int*>take(arena, step.ncolumns + 1, sizeof(int)), NULL)
+    for i in range(step.ncolumns):
+        sample.columns[sample.count] = i
+        sample.count += (step.near[i] != 0) | (not step.exact)
+    sample.values = new_block(arena, m, sample.count, tag)
+    cdef double* squares = <double*>take(arena, 2 * sample.count, sizeof(double))
     cdef double total = 0, top
     for side in range(sides_of(level.kind)):
-        multiply(arena, m, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side],
-                 <scalar*>step.scaled[side])
-        column_squares(m, n, <scalar*>step.scaled[side], m, squares + side * n)
+        for i in range(sample.count):
+            copy(m, column(<scalar*>step.outer[side], m, sample.columns[i]), column(<scalar*>step.work[side], m, i))
+        multiply(arena, m, m, sample.count, <scalar*>step.block.transform[side], m, <scalar*>step.work[side],
+                 <scalar*>sample.values)
+        column_squares(m, sample.count, <scalar*>sample.values, m, squares + side * sample.count)
         top = 0
-        for j in range(n):
-            total += squares[side * n + j]
-            top = max(top, squares[side * n + j])
+        for i in range(side * sample.count, (side + 1) * sample.count):
+            total, top = total + squares[i], max(top, squares[i])
         require_finite(total)
         if not step.exact if level.kind == DEFINITE else top > HARMLESS_GROWTH * HARMLESS_GROWTH:
-            limit_rows(arena, level, step, side, tag)
-    for j in range(n):
-        top = max(squares[j], squares[n + j]) if level.kind == GENERAL else squares[j]
-        if top * square(level.weights[step.slots[j]]) <= rule.weak * rule.weak:
-            step.near[j] = False
+            limit_rows(arena, level, step, side, &sample, tag)
+    for i in range(sample.count):
+        top = max(squares[i], squares[sample.count + i]) if level.kind == GENERAL else squares[i]
+        if top * square(level.weights[step.slots[sample.columns[i]]]) <= rule.weak * rule.weak:
+            step.near[sample.columns[i]] = False
     return 0
 
 
@@ -188,12 +203,15 @@ cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const 
     """Directions that must stay coarse for the dropped block to vanish on the near-nullspace; returns their count."""
     cdef int j, k, kept = 0, m = step.block.size, n = step.ncolumns, count = level.nmodes
     cdef scalar* far
+    cdef scalar* product
     if count and side == 0:
         far = new_block(arena, n, count, out)
         for j in range(n):
             for k in range(count):
                 column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
-        multiply(arena, m, n, count, <scalar*>step.scaled[0], m, far, out)
+        product = new_block(arena, m, count, out)
+        multiply(arena, m, n, count, <scalar*>step.outer[0], m, far, product)
+        multiply(arena, m, m, count, <scalar*>step.block.transform[0], m, product, out)
         kept = count
     if count and side == sides_of(level.kind) - 1 and rule.exact_modes:
         mode_coordinates(arena, level, step, column(out, m, kept))
@@ -203,13 +221,10 @@ cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const 
 
 cdef int far_directions(Arena* arena, const Level* level, const Rule* rule, Step* step, int side,
                         scalar* out) except -1 nogil:
-    """A few columns with the range of the scaled well-separated block; returns their count.
-
-    This uses up the scaled panel.
-    """
+    """A few columns with the range of the scaled well-separated block; returns their count."""
     cdef int i, j, count = 0, m = step.block.size
-    cdef scalar* far = <scalar*>step.scaled[side]
-    cdef const scalar* source = <scalar*>step.outer[side] if rule.relative else far
+    cdef scalar* far = <scalar*>step.work[side]
+    cdef const scalar* source = <scalar*>step.outer[side]
     cdef double weight
     for j in range(step.ncolumns):
         if not step.near[j]:
@@ -217,14 +232,14 @@ cdef int far_directions(Arena* arena, const Level* level, const Rule* rule, Step
             if weight != 1:
                 for i in range(m):
                     column(far, m, count)[i] = times(column(source, m, j)[i], weight)
-            elif count < j or rule.relative:
+            else:
                 copy(m, column(source, m, j), column(far, m, count))
             count += 1
     if rule.relative:
         count = truncate_by_svd(arena, m, count, far, rule.truncation)
         multiply(arena, m, m, count, <scalar*>step.block.transform[side], m, far, out)
     else:
-        count = condense(arena, m, count, far, rule.truncation)
+        count = condense_product(arena, m, count, <scalar*>step.block.transform[side], far, rule.truncation)
         copy(m * count, far, out)
     return count
 
@@ -312,7 +327,7 @@ cdef int split(Arena* arena, const Level* level, const Rule* rule, Step* step, T
     cdef int side
     gather(arena, level, step, tag)
     factor_diagonal(arena, step, tally, tag)
-    scale_panel(arena, level, rule, step, tag)
+    examine_columns(arena, level, rule, step, tag)
     choose_bases(arena, level, rule, step, bases, tag)
     for side in range(sides_of(level.kind)):
         rotate(arena, bases + side, <scalar*>step.block.transform[side])

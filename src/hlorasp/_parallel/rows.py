@@ -63,11 +63,23 @@ class Numbering:
         if self.team.size == 1:
             return names.astype(np.int32, copy=False)
         remote = np.flatnonzero((names < self.first) | (names >= self.first + self.own))
-        local = np.empty(len(names), np.int32)
-        np.subtract(names, np.int64(self.first), out=local, casting="unsafe")
+        local = names.astype(np.int32)
+        local -= np.int64(self.first).astype(np.int32)  # both may wrap around, but the difference is right
         at = np.searchsorted(self.ghosts, names[remote])
         local[remote] = np.where(np.append(self.ghosts, -1)[at] == names[remote], self.own + at, -1)
         return local
+
+
+def send_to_owners(numbering: Numbering, names: Array, *arrays: Array) -> list[Array]:
+    """Send item i of `names` and of each array to the owner of names[i]; return what arrives, in rank order."""
+    team, owners = numbering.team, owners_of(numbering.offsets, names)
+    order, starts = np.argsort(owners, kind="stable"), starts_of(np.bincount(owners, minlength=team.size))
+    parts = {rank: order[starts[rank] : starts[rank + 1]] for rank in np.flatnonzero(np.diff(starts)).tolist()}
+    arrived = []
+    for values in (names, *arrays):
+        pieces = team.exchange({rank: values[part] for rank, part in parts.items()}, values.dtype)
+        arrived.append(np.concatenate([values[:0], *pieces.values()]))
+    return arrived
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,18 +154,9 @@ class Rows:
         flipped = self.local().tocsc()
         if team.size == 1:
             return Rows(flipped.indptr.astype(np.int64), numbering.to_local(flipped.indices), flipped.data, numbering)
-        lengths = np.diff(flipped.indptr)
-        cuts = flipped.indptr[own + np.searchsorted(owners_of(numbering.offsets, numbering.ghosts), range(team.size + 1))]
-        parts = {rank: slice(cuts[rank], cuts[rank + 1]) for rank in np.flatnonzero(np.diff(cuts)).tolist()}
-        parts[team.rank] = slice(0, cuts[0])
-
-        def deliver(values: Array) -> Array:
-            arrived = team.exchange({rank: values[part] for rank, part in parts.items()}, values.dtype)
-            return np.concatenate([values[:0], *arrived.values()])
-
-        rows = deliver(np.repeat(numbering.names(), lengths)) - numbering.first
-        columns = deliver(flipped.indices + np.int64(numbering.first))
-        matrix = sp.csr_array((deliver(flipped.data), (rows, columns)), shape=(own, numbering.total))
+        rows = np.repeat(numbering.names(), np.diff(flipped.indptr))
+        rows, columns, data = send_to_owners(numbering, rows, flipped.indices + np.int64(numbering.first), flipped.data)
+        matrix = sp.csr_array((data, (rows - numbering.first, columns)), shape=(own, numbering.total))
         return Rows.from_scipy(team, numbering.offsets, matrix)
 
     def multiply(self, x: Array, pool: Pool, out: Array | None = None) -> Array:
