@@ -17,7 +17,10 @@ def make(name, shape=(12, 11, 10)):
     n = laplacian.shape[0]
     one, upper = sp.eye_array(n), 0.3 * sp.triu(laplacian, 1)
     ends = np.arange(n // 3) * 3
-    constraints = sp.csr_array((np.tile([1.0, -0.5], len(ends)), (np.repeat(ends // 3, 2), (ends[:, None] + [0, 1]).ravel())), shape=(len(ends), n))
+    constraints = sp.csr_array(
+        (np.tile([1.0, -0.5], len(ends)), (np.repeat(ends // 3, 2), (ends[:, None] + [0, 1]).ravel())),
+        shape=(len(ends), n),
+    )
     makers = {
         "spd": lambda: gallery.vc_poisson(shape),
         "negative": lambda: -laplacian,
@@ -49,7 +52,9 @@ def bordered(shape):
 def random_graph(n, per_row=6, seed=0):
     """Diagonally dominant, and without small separators."""
     rng = np.random.default_rng(seed)
-    links = sp.csr_array((rng.standard_normal(per_row * n), tuple(rng.integers(n, size=(2, per_row * n)))), shape=(n, n))
+    links = sp.csr_array(
+        (rng.standard_normal(per_row * n), tuple(rng.integers(n, size=(2, per_row * n)))), shape=(n, n)
+    )
     return sp.csr_array(links + sp.diags_array(1 + 1.2 * abs(links) @ np.ones(n)))
 
 

@@ -11,7 +11,16 @@ from launching import mpiexec
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
 def test_distributed_suite(ranks):
-    tests = [sys.executable, "-m", "pytest", "--with-mpi", "-q", "-p", "no:cacheprovider", str(Path(__file__).with_name("mpi"))]
+    tests = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "--with-mpi",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        str(Path(__file__).with_name("mpi")),
+    ]
     run = subprocess.run([*mpiexec(ranks, seconds=500), *tests], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     assert len(re.findall(r"\d+ passed", run.stdout)) == ranks

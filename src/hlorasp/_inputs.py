@@ -70,7 +70,10 @@ def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:
     try:
         if A.format in ("csr", "csc", "bsr"):
             build = getattr(sp, f"{A.format}_array")
-            data, indices = pool.copy(A.data, np.empty(A.data.shape, dtype)), pool.copy(A.indices, np.empty_like(A.indices))
+            data, indices = (
+                pool.copy(A.data, np.empty(A.data.shape, dtype)),
+                pool.copy(A.indices, np.empty_like(A.indices)),
+            )
             A = build((data, indices, A.indptr.copy()), shape=A.shape)
             A.check_format(full_check=True)
         else:

@@ -31,7 +31,9 @@ def test_schedules_agree_under_random_delays(comm, layout, A, monkeypatch):
 
     monkeypatch.setattr(Mailbox, "post", late_post)
     for schedule in ("async", "bulk"):
-        assert np.array_equal(hlorasp.factorize(mine(A), cluster_size=8, comm=comm, schedule=schedule).apply(b), expected)
+        assert np.array_equal(
+            hlorasp.factorize(mine(A), cluster_size=8, comm=comm, schedule=schedule).apply(b), expected
+        )
 
 
 def test_classes_and_colours_are_valid(comm, layout, A):

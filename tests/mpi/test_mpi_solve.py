@@ -33,7 +33,8 @@ def test_exact_sweep_in_three_dimensions(comm, layout, shuffle, schedule):
 
 
 @pytest.mark.parametrize(
-    ("name", "dtype"), [("spd", "f"), ("saddle", "d"), ("nonsymmetric", "f"), ("hermitian", "F"), ("complex-general", "D")]
+    ("name", "dtype"),
+    [("spd", "f"), ("saddle", "d"), ("nonsymmetric", "f"), ("hermitian", "F"), ("complex-general", "D")],
 )
 def test_solve_in_every_type(comm, layout, name, dtype):
     A = systems.make(name).astype(dtype)

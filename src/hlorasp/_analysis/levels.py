@@ -42,7 +42,9 @@ def next_level(below: Plan, sizes: Array, flops: float, settings: Settings, pool
     if fold is not None:
         graph = graph.moved(fold, offsets)
     hubs = clusters.find_hubs(graph)
-    labels = clusters.by_matching(clusters.without_hubs(graph, hubs), 8 if unknowns < _SMALL_RANK * occupied else 4, pool)
+    labels = clusters.by_matching(
+        clusters.without_hubs(graph, hubs), 8 if unknowns < _SMALL_RANK * occupied else 4, pool
+    )
     return _draft(graph, fold, labels, hubs, unknowns, settings, pool)
 
 
@@ -58,7 +60,9 @@ def _draft(
     remote = nodes.numbering.halo.pull(labels + offsets[team.rank]) if team.size > 1 else labels[:0]
     numbering = Numbering.of(team, offsets, remote)
     known = np.concatenate([labels, numbering.to_local(remote)])
-    graph = Rows(*clusters.contract((nodes.indptr, nodes.indices, nodes.data), known, count, numbering.known, pool), numbering)
+    graph = Rows(
+        *clusters.contract((nodes.indptr, nodes.indices, nodes.data), known, count, numbering.known, pool), numbering
+    )
     held = np.zeros(count, bool)
     held[labels[hubs]] = True
     if not settings.exact:

@@ -133,7 +133,9 @@ def _phase_groups(graph: Rows, indptr: Array, indices: Array, held: Array) -> li
     return groups + [(name, np.flatnonzero(classes == kind)) for name, kind in rest]
 
 
-def _phase(name: str, waves: list[list[Array]], inside: Array, place: Array, owner: Array, numbering: Numbering) -> Phase:
+def _phase(
+    name: str, waves: list[list[Array]], inside: Array, place: Array, owner: Array, numbering: Numbering
+) -> Phase:
     tasks = [[range(place[task[0]], place[task[-1]] + 1) for task in wave] for wave in waves]
     sends = {rank: place[rows[inside[rows]]] for rank, rows in numbering.halo.offers.items() if inside[rows].any()}
     return Phase(name, tasks, sends, np.unique(owner[numbering.own :][inside[numbering.own :]]).tolist())

@@ -25,7 +25,9 @@ def bound_neighbours(graph: Rows, held: Array, unknowns: int, slack: int) -> Row
     strength = np.where(numbering.halo.extend(held)[graph.indices] | held[rows], -1, graph.data)
     # Equal strengths are common. Breaking ties the same way at both ends lets the two agree more often.
     ranking = np.empty(len(rows), np.int64)
-    ranking[np.lexsort(((ends[0] * ends[1] + ends[0] + ends[1]) * 40503 % 65521, -strength, rows))] = np.arange(len(rows))
+    ranking[np.lexsort(((ends[0] * ends[1] + ends[0] + ends[1]) * 40503 % 65521, -strength, rows))] = np.arange(
+        len(rows)
+    )
     wanted = graph.select((ranking - graph.indptr[rows] < _KEPT * slack**0.5) | (strength < 0))
     wanted = wanted.with_data(wanted.data.astype(np.float64) + np.finfo(np.float32).tiny)
     mutual = wanted.to_scipy().sorted_indices().minimum(wanted.transposed().to_scipy())

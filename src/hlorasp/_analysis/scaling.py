@@ -76,6 +76,6 @@ def match_to_diagonal(matrix: Rows, scaling: Scaling, pool: Pool) -> Array | Non
         return None
     sizes = np.abs(scaled_entries(matrix, scaling.rows, scaling.columns, matrix.data.dtype, pool))
     block = matrix.with_data(sizes).select((matrix.indices < matrix.count) & (sizes > 0))
-    columns = transversal.cheapest_matching(block.indptr, block.indices, -np.log(block.data))[0]
+    columns = transversal.cheapest_matching(block.indptr, block.indices, -np.log(block.data))
     columns[columns < 0] = np.setdiff1d(np.arange(matrix.count), columns)
     return columns if matrix.team.any((columns != np.arange(matrix.count)).any()) else None

@@ -27,7 +27,9 @@ class Sides:
 def both_sides(matrix: Rows, pool: Pool) -> Sides:
     team, numbering = matrix.team, matrix.numbering
     lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
-    mirror = partial(pool.over_rows, sparse.mirror_entries, matrix.count, matrix.indptr, matrix.indices, matrix.data, lower)
+    mirror = partial(
+        pool.over_rows, sparse.mirror_entries, matrix.count, matrix.indptr, matrix.indices, matrix.data, lower
+    )
     remote, values = _mirror_across_ranks(matrix)
     if team.all(values is not None) and values is not None:
         if team.all(np.array_equal(matrix.data[remote], values.conj()) and all(mirror(None))):
@@ -65,7 +67,9 @@ def first_asymmetry(sides: Sides, dtype: np.dtype[Any], conjugated: bool, pool: 
     rows, tolerance = sides.rows, _ROUNDING[dtype.char.lower()]
     if sides.transposed is rows.data:
         return None
-    found = pool.over_rows(sparse.find_asymmetry, rows.count, rows.indptr, rows.data, sides.transposed, conjugated, tolerance)
+    found = pool.over_rows(
+        sparse.find_asymmetry, rows.count, rows.indptr, rows.data, sides.transposed, conjugated, tolerance
+    )
     entry = next((entry for entry in found if entry >= 0), None)
     if entry is None:
         return None

@@ -96,6 +96,8 @@ def read_successor(A: Any, previous: System, pool: Pool) -> tuple[System, bool]:
     if not team.all(fits):
         as_stored = previous.stored_pattern or (_checksum(old) if previous.move is None else stored)
         if not (team.any(previous.stored_pattern) and team.all(stored in (as_stored, -1))):
-            raise ValueError("refactor needs the same pattern, but A has entries that the first matrix had not; use factorize")
+            raise ValueError(
+                "refactor needs the same pattern, but A has entries that the first matrix had not; use factorize"
+            )
         return system, False
     return system, True

@@ -39,7 +39,9 @@ def _bisect(graph: Rows, ordered: Array, count: int) -> list[Array]:
     cut = len(ordered) * (count // 2) // count
     halves = (ordered[:cut], count // 2), (ordered[cut:], count - count // 2)
     return [
-        region for half, share in halves for region in _bisect(graph, sweep_order(graph, half) if share > 1 else half, share)
+        region
+        for half, share in halves
+        for region in _bisect(graph, sweep_order(graph, half) if share > 1 else half, share)
     ]
 
 

@@ -152,7 +152,11 @@ class _Builder:
         doubtful = settings.kind == "spd" and not settings.traits.dominant
         hierarchy.add_level()
         first = hierarchy.steps[0]
-        if doubtful and self._options.kind == "auto" and first.repairs > _FEW + _HOPELESS_REPAIRS * first.stats.clusters:
+        if (
+            doubtful
+            and self._options.kind == "auto"
+            and first.repairs > _FEW + _HOPELESS_REPAIRS * first.stats.clusters
+        ):
             return self._as_indefinite(settings)
         borders = scaled.borders(first.level.inputs)
         factor = Factor(system.team, settings.kind, *borders, hierarchy.finish())

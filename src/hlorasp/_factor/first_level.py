@@ -42,7 +42,9 @@ def choose_scaling(sides: Sides, diagonal: Array, settings: Settings, pool: Pool
 def permuted(system: System, scale: scaling.Scaling, columns: Array, pool: Pool) -> tuple[Sides, Scaled]:
     matrix = system.matrix
     names = matrix.numbering.first + inverse_of(columns).astype(np.int64)
-    return both_sides(matrix.with_columns_renamed(names), pool), Scaled(scaling.Scaling(scale.rows, scale.columns[columns]), columns)
+    return both_sides(matrix.with_columns_renamed(names), pool), Scaled(
+        scaling.Scaling(scale.rows, scale.columns[columns]), columns
+    )
 
 
 def scaled_values(sides: Sides, scaled: Scaled, kind: str, single: bool, pool: Pool) -> list[Array]:

@@ -38,4 +38,6 @@ class LevelMatrix:
         unknowns = Halo.plan(team, team.offsets(len(self.weights)), first + np.arange(starts_of(sizes)[-1]))
         numbering = Numbering.of(team, offsets, names)
         weights, modes = unknowns.pull(self.weights), unknowns.pull(self.modes)
-        return LevelMatrix(numbering, indptr, numbering.to_local(names), value_start, values, sizes, weights, modes), unknowns
+        return LevelMatrix(
+            numbering, indptr, numbering.to_local(names), value_start, values, sizes, weights, modes
+        ), unknowns

@@ -48,7 +48,9 @@ class Task:
     def advance(self, worker: Worker, count: int) -> None:
         stop = min(self.last, self.next + count)
         while self.next < stop:
-            free = (array[used:] for array, used in zip((self._headers, self._slots, self._values), self._used, strict=True))
+            free = (
+                array[used:] for array, used in zip((self._headers, self._slots, self._values), self._used, strict=True)
+            )
             self.next, used, wanted, tally = eliminate(worker, self._shelf.rule, self.next, stop, *free)
             self._used += used
             self.tally += tally

@@ -12,7 +12,7 @@ from .dense cimport column_squares, multiply, require_finite
 from .lapack cimport blas_int, lu, lu_solve_adjoint
 from .memory cimport Arena, take
 from .pivoting cimport diagonalize, inverse_cholesky, inverse_lu, null_substitute, null_threshold, repair
-from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate, conjugate_all, copy, inverse_root, real_part, scalar,
+from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate_all, copy, inverse_root, real_part, scalar,
                        scale_row, set_identity, sides_of, square, swap, times, transpose)
 from .schur cimport assemble
 from .store cimport Level, Segment
@@ -174,49 +174,44 @@ cdef int examine_columns(Arena* arena, const Level* level, const Rule* rule, Ste
     return 0
 
 
-cdef int mode_coordinates(Arena* arena, const Level* level, const Step* step, scalar* out) except -1 nogil:
-    """The near-nullspace vectors in the cluster's transformed unknowns; conjugated unless the kind is Hermitian."""
+cdef scalar* own_modes(Arena* arena, const Level* level, const Step* step, const scalar* tag) except NULL nogil:
+    """The cluster's part of the near-nullspace vectors, as columns."""
     cdef int i, j, m = step.block.size, count = level.nmodes
     cdef const scalar* modes = column(<scalar*>level.modes, count, level.start[step.panel.cluster])
-    cdef const scalar* transform = <scalar*>step.block.transform[1]
-    cdef scalar* work = new_block(arena, m, max(m, count), out)
+    cdef scalar* out = new_block(arena, m, count, tag)
     for j in range(count):
         for i in range(m):
             column(out, m, j)[i] = column(modes, count, i)[j]
-            if level.kind > HERMITIAN:
-                column(out, m, j)[i] = conjugate(column(out, m, j)[i])
-    if step.exact:  # T0 D T1^T = I gives the inverse
-        conjugate_all(m * count * (level.kind > HERMITIAN), out)
-        multiply(arena, m, m, count, <scalar*>step.diagonal, m, out, work)
-        multiply(arena, m, m, count, <scalar*>step.block.transform[0], m, work, out)
-        conjugate_all(m * count * (level.kind > HERMITIAN), out)
-        return 0
-    cdef blas_int* pivots = <blas_int*>take(arena, m, sizeof(blas_int))
-    copy(m * m, transform, work)
-    if lu(m, work, pivots):
-        lu_solve_adjoint(m, work, pivots, count, out)
-    return 0
+    return out
 
 
-cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const Step* step, int side,
+cdef int transformed_product(Arena* arena, const Step* step, int inner, int count, const scalar* block,
+                             const scalar* vectors, scalar* out) except -1 nogil:
+    """out = T0 block vectors"""
+    cdef int m = step.block.size
+    cdef scalar* product = new_block(arena, m, count, out)
+    multiply(arena, m, inner, count, block, m, vectors, product)
+    return multiply(arena, m, m, count, <scalar*>step.block.transform[0], m, product, out)
+
+
+cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const Step* step,
                       scalar* out) except -1 nogil:
-    """Directions that must stay coarse for the dropped block to vanish on the near-nullspace; returns their count."""
-    cdef int j, k, kept = 0, m = step.block.size, n = step.ncolumns, count = level.nmodes
-    cdef scalar* far
-    cdef scalar* product
-    if count and side == 0:
-        far = new_block(arena, n, count, out)
+    """Directions that must stay coarse for the sake of the near-nullspace; returns their count.
+
+    With T A_sW phi_W among them, the dropped block vanishes on phi. With T A_ss phi_s, phi has no fine part for the
+    dropped block's mirror image to act on.
+    """
+    cdef int j, k, m = step.block.size, n = step.ncolumns, count = level.nmodes
+    cdef scalar* far = new_block(arena, n, count, out)
+    for k in range(count):
         for j in range(n):
-            for k in range(count):
-                column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
-        product = new_block(arena, m, count, out)
-        multiply(arena, m, n, count, <scalar*>step.outer[0], m, far, product)
-        multiply(arena, m, m, count, <scalar*>step.block.transform[0], m, product, out)
-        kept = count
-    if count and side == sides_of(level.kind) - 1 and rule.exact_modes:
-        mode_coordinates(arena, level, step, column(out, m, kept))
-        kept += count
-    return kept
+            column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
+    transformed_product(arena, step, n, count, <scalar*>step.outer[0], far, out)
+    if not rule.exact_modes:
+        return count
+    transformed_product(arena, step, m, count, <scalar*>step.diagonal, own_modes(arena, level, step, out),
+                        column(out, m, count))
+    return 2 * count
 
 
 cdef int far_directions(Arena* arena, const Level* level, const Rule* rule, Step* step, int side,
@@ -252,10 +247,8 @@ cdef int compress(Arena* arena, const Level* level, const Rule* rule, Step* step
     basis.size, basis.rank = m, 0
     if memchr(step.near, False, step.ncolumns) == NULL:
         return 0
-    for side in range(first, last):
-        added = kept_vectors(arena, level, rule, step, side, column(vectors, m, kept))
-        conjugate_all(m * added * (side - first), column(vectors, m, kept))
-        kept += added
+    if first == 0 and level.nmodes:
+        kept = kept_vectors(arena, level, rule, step, vectors)
     cdef scalar* far = column(vectors, m, kept)
     for side in range(first, last):
         added = far_directions(arena, level, rule, step, side, column(far, m, count))
@@ -307,15 +300,23 @@ cdef void sort_signs(Step* step, const scalar* middle) noexcept nogil:
 
 
 cdef int pass_modes_on(Arena* arena, const Level* level, const Step* step, const scalar* tag) except -1 nogil:
+    """Replace the near-nullspace vectors by their coarse coordinates, T1^-T phi."""
     cdef int i, j, m = step.block.size, count = level.nmodes
     cdef scalar* modes = column(<scalar*>level.modes, count, level.start[step.panel.cluster])
-    cdef scalar* coordinates = new_block(arena, m, count, tag)
-    cdef scalar value
-    mode_coordinates(arena, level, step, coordinates)
+    cdef scalar* coordinates = own_modes(arena, level, step, tag)
+    cdef scalar* factors
+    cdef blas_int* pivots
+    if step.exact:  # T0 A_ss T1^T = I
+        transformed_product(arena, step, m, count, <scalar*>step.diagonal, coordinates, coordinates)
+    else:
+        factors, pivots = new_block(arena, m, m, tag), <blas_int*>take(arena, m, sizeof(blas_int))
+        copy(m * m, <scalar*>step.block.transform[1], factors)
+        conjugate_all(m * m * (level.kind > HERMITIAN), factors)
+        if lu(m, factors, pivots):
+            lu_solve_adjoint(m, factors, pivots, count, coordinates)
     for i in range(step.rank):
         for j in range(count):
-            value = column(coordinates, m, j)[i]
-            column(modes, count, i)[j] = value if level.kind <= HERMITIAN else conjugate(value)
+            column(modes, count, i)[j] = column(coordinates, m, j)[i]
     return 0
 
 

@@ -122,13 +122,13 @@ cdef void augment(Search* s, int root) noexcept nogil:
 
 
 def cheapest_matching(const int64_t[::1] indptr, const int[::1] indices, const double[::1] costs):
-    """Each row's column, or -1 where no complete matching exists, and the prices of the rows and of the columns."""
+    """Each row's column, or -1 where no complete matching exists."""
     cdef int i, n = indptr.shape[0] - 1
-    result = np.full(n, -1, np.int32), np.zeros(n), np.zeros(n)
+    result = np.full(n, -1, np.int32)
     if indices.shape[0] == 0:
         return result
-    cdef int[::1] column_of = result[0]
-    cdef double[::1] row_price = result[1], column_price = result[2]
+    cdef int[::1] column_of = result
+    cdef double[::1] row_price = np.zeros(n), column_price = np.zeros(n)
     cdef Budget budget = Budget()
     cdef Arena arena = Arena(&budget.ledger, NULL, NULL, 0, 0, 0, 0)
     cdef Search s

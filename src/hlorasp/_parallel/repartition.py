@@ -31,7 +31,9 @@ def better_owners(graph: Rows) -> Array | None:
     if not uneven and cut <= links * 0.5 / share ** (1 / 3):  # about what cubic subdomains would cut
         return None
     owners = _partition_regions(graph, _grow_regions(graph))
-    new_cut = team.sum(np.count_nonzero(graph.numbering.halo.extend(owners)[graph.indices] != owners[graph.row_of_entries()]))
+    new_cut = team.sum(
+        np.count_nonzero(graph.numbering.halo.extend(owners)[graph.indices] != owners[graph.row_of_entries()])
+    )
     busiest = team.sum(np.bincount(owners, minlength=team.size)).max()
     if busiest > max(_IMBALANCE * share, np.diff(graph.numbering.offsets).max()):
         return None
@@ -50,7 +52,9 @@ def _grow_regions(graph: Rows) -> Array:
         regions[seeds] = first + seeds
         for _ in range(_GROWTH_ROUNDS):
             waiting = np.flatnonzero(regions < 0)
-            offered = graph.numbering.halo.extend(regions)[graph.indices[ranges(graph.indptr[waiting], degrees[waiting])]]
+            offered = graph.numbering.halo.extend(regions)[
+                graph.indices[ranges(graph.indptr[waiting], degrees[waiting])]
+            ]
             reached = np.flatnonzero(offered >= 0)
             regions[np.repeat(waiting, degrees[waiting])[reached]] = offered[reached]
             if not team.any(len(reached)):
@@ -65,7 +69,9 @@ def _partition_regions(graph: Rows, regions: Array) -> Array:
     names, labels = np.unique(graph.numbering.halo.extend(regions), return_inverse=True)
     ends = labels[graph.row_of_entries()], labels[graph.indices]
     crossing = ends[0] != ends[1]
-    links = sp.coo_array((np.ones(np.count_nonzero(crossing)), (ends[0][crossing], ends[1][crossing])), (len(names),) * 2)
+    links = sp.coo_array(
+        (np.ones(np.count_nonzero(crossing)), (ends[0][crossing], ends[1][crossing])), (len(names),) * 2
+    )
     links = links.tocsr().tocoo()
     table = np.column_stack([names[links.row], names[links.col], links.data.astype(np.int64)])
     census = np.column_stack([names, np.bincount(labels[: graph.count], minlength=len(names))])

@@ -95,7 +95,9 @@ def _read_sizes(file: io.BufferedIOBase, ranks: int, name: str) -> Array:
     if magic != MAGIC:
         raise ValueError(f"{name} is not a factorization saved by hlorasp")
     if version != VERSION:
-        raise ValueError(f"{name} has format version {version}, but this hlorasp reads {VERSION}; it is newer or damaged")
+        raise ValueError(
+            f"{name} has format version {version}, but this hlorasp reads {VERSION}; it is newer or damaged"
+        )
     table = 8 * saved_ranks
     sizes = np.frombuffer(file.read(table), "<u8").tolist() if _PREAMBLE.size + table <= length else []
     if _PREAMBLE.size + table + sum(sizes) != length:

@@ -61,7 +61,9 @@ def _permutation(array: Array) -> Array:
 
 def _matrix(tree: Any, dtype: np.dtype[Any], team: Team) -> Rows:
     indptr, data = _array(tree["indptr"], np.int64), _array(tree["data"], dtype)
-    _require(indptr[0] == 0 and indptr[-1] == len(data) and (indptr[1:] >= indptr[:-1]).all(), "the rows are out of order")
+    _require(
+        indptr[0] == 0 and indptr[-1] == len(data) and (indptr[1:] >= indptr[:-1]).all(), "the rows are out of order"
+    )
     offsets = team.offsets(len(indptr) - 1)
     numbering = Numbering.of(team, offsets, _indices(tree["ghosts"], np.int64, offsets[-1]))
     return Rows(indptr, _indices(tree["indices"], np.int32, numbering.known, len(data)), data, numbering)
@@ -83,11 +85,18 @@ def _border(tree: Any, rows: int) -> Border:
 def _halo(tree: Any, source: int, target: int, team: Team, optional: bool = False) -> Halo | None:
     """A halo from `source` own entries to `target` entries. Without one the entries stay, unless it is optional."""
     offers = {} if tree is None else {rank: _indices(rows, np.int32, source) for rank, rows in tree["offers"]}
-    counts = np.zeros(team.size, np.int64) if tree is None else _indices(tree["counts"], np.int64, target + 1, team.size)
-    _require(all(isinstance(rank, int) and 0 <= rank < team.size and len(offers[rank]) for rank in offers), "a rank is unknown")
+    counts = (
+        np.zeros(team.size, np.int64) if tree is None else _indices(tree["counts"], np.int64, target + 1, team.size)
+    )
+    _require(
+        all(isinstance(rank, int) and 0 <= rank < team.size and len(offers[rank]) for rank in offers),
+        "a rank is unknown",
+    )
     promised = team.exchange({rank: np.array([len(rows)]) for rank, rows in offers.items()}, np.int64)
     expected = {rank: count for rank, count in enumerate(counts.tolist()) if count}
-    _require({rank: count[0] for rank, count in promised.items()} == expected, "the ranks disagree about their messages")
+    _require(
+        {rank: count[0] for rank, count in promised.items()} == expected, "the ranks disagree about their messages"
+    )
     _require(target == (source if tree is None and not optional else counts.sum()), "the sizes of two parts differ")
     return None if tree is None else Halo(team, offers, counts)
 
@@ -102,5 +111,7 @@ def _level(tree: Any, below: int, matrix: Rows, kind: int) -> Level:
         waves = [[[Sweeper(kind, length, *run) for run in task] for task in wave] for wave in stage["waves"]]
         stages.append(Stage(waves, ghosts, _halo(stage["halo"], len(inputs), len(ghosts), team, optional=True)))
     level = Level(length, fold, inputs, stages, _indices(tree["outputs"], np.int64, len(inputs)))
-    _require(all(widened(run.values.dtype) == matrix.data.dtype for run in level.runs()), "the factor has the wrong type")
+    _require(
+        all(widened(run.values.dtype) == matrix.data.dtype for run in level.runs()), "the factor has the wrong type"
+    )
     return level

@@ -16,7 +16,11 @@ from .iteration import Iteration, Request
 from .operator import Operator
 
 _MOST_AT_ONCE = 32
-_BATCH_ENTRIES = {"cg": 1 << 25, "refinement": 1 << 25, "gmres": 1 << 22}  # rows times columns: GMRES keeps every vector
+_BATCH_ENTRIES = {
+    "cg": 1 << 25,
+    "refinement": 1 << 25,
+    "gmres": 1 << 22,
+}  # rows times columns: GMRES keeps every vector
 _REASONS = ("converged", "rounding", "slow", "maxiter", "stagnation", "singular")  # from best to worst
 
 

@@ -38,7 +38,9 @@ class Problem:
     strict: bool  # rounding that falls short of rtol deserves a warning
 
 
-def checked_problem(system: System, b: Any, trans: Any, rtol: Any = None, x0: Any = None, maxiter: Any = None) -> Problem:
+def checked_problem(
+    system: System, b: Any, trans: Any, rtol: Any = None, x0: Any = None, maxiter: Any = None
+) -> Problem:
     team = system.team
     check_choice("trans", trans, ("N", "T", "H"))
     rtol = None if rtol is None else check_number("rtol", rtol)
@@ -68,7 +70,9 @@ def _take_in(system: System, problem: Problem, vectors: Array) -> Array:
 def _hand_out(system: System, problem: Problem, columns: Array) -> Array:
     x = np.ascontiguousarray(system.hand_out(columns.conj() if problem.trans == "H" else columns))
     with np.errstate(over="ignore"):
-        return x.view(np.result_type(problem.dtype, np.float64)).astype(problem.dtype, copy=False).reshape(problem.b.shape)
+        return (
+            x.view(np.result_type(problem.dtype, np.float64)).astype(problem.dtype, copy=False).reshape(problem.b.shape)
+        )
 
 
 def apply_once(built: Built, problem: Problem, pool: Pool) -> Array:

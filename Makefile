@@ -1,0 +1,46 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml CMakeLists.txt $(shell find src -type f -not -name '*.pyc' -not -name '*.so')
+
+.PHONY: demo test lint test-checked test-packages clean
+
+demo: $(VENV)/.installed
+	$(BIN)/hlorasp solve --gallery vc_poisson:48
+
+test: $(VENV)/.installed $(VENV)/.test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint src/hlorasp/_kernels/*.pyx src/hlorasp/_kernels/*.pxd
+	$(BIN)/mypy
+
+# Bounds checks, AddressSanitizer and UBSan. CPython keeps memory at exit by design, so leaks have their own test.
+test-checked: $(VENV)/.test
+	$(BIN)/pip install -q --no-deps --upgrade --target build/checked -Ccmake.define.HLORASP_CHECKED=ON -Cinstall.strip=false .
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONPATH=$(CURDIR)/build/checked \
+	$(BIN)/python -m pytest --capture=sys -m "not unsanitized" $(PYTEST_ARGS)
+
+# The sdist, its wheel and a git URL, each in a new environment without MPI; then the oldest NumPy and SciPy.
+test-packages: $(BIN)/pip
+	.ci/packages $(BIN)/python
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install -q .
+	@touch $@
+
+# An extra's requirements alone: asking pip for ".[test]" would compile the package once more.
+$(VENV)/.test $(VENV)/.lint: pyproject.toml | $(VENV)/.installed
+	$(BIN)/python .ci/extra.py $(subst .,,$(@F)) > $@.txt
+	$(BIN)/pip install -q -r $@.txt
+	@touch $@

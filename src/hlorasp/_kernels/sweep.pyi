@@ -1,0 +1,9 @@
+from .._types import Array
+
+class Sweeper:
+    headers: Array
+    slots: Array
+    values: Array
+    def __init__(self, kind: int, length: int, headers: Array, slots: Array, values: Array) -> None: ...
+    def sweep(self, vector: Array, forwards: bool, transposed: bool) -> None: ...
+    def slogdet(self) -> tuple[complex, float]: ...

@@ -1,0 +1,3 @@
+from .._types import Array
+
+def cheapest_matching(indptr: Array, indices: Array, costs: Array) -> Array: ...

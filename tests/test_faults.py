@@ -1,0 +1,232 @@
+"""Running out of memory, interrupts, leaks, threads and forks."""
+
+import gc
+import itertools
+import mmap
+import multiprocessing
+import signal
+import subprocess
+import sys
+import textwrap
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import systems
+from launching import mpiexec
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import hlorasp
+from hlorasp import gallery
+from hlorasp._factor import build
+from hlorasp._kernels.memory import Budget
+from hlorasp._kernels.sweep import Sweeper
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+
+PREAMBLE = """
+import numpy as np, hlorasp
+def status(name):
+    return 1024 * next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith(name))
+"""
+
+
+def run_script(body, launcher=()):
+    command = [*launcher, sys.executable, "-c", PREAMBLE + textwrap.dedent(body)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+
+
+def succeeds(body):
+    run = run_script(body)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return run.stdout
+
+
+@linux_only
+@pytest.mark.unsanitized
+def test_memory_limit_is_kept():
+    printed = succeeds("""
+        A = hlorasp.gallery.poisson((40, 40, 40))
+        open("/proc/self/clear_refs", "w").write("5")
+        before = status("VmRSS")
+        try:
+            hlorasp.factorize(A, eps=0, memory_limit=100e6)
+        except MemoryError as error:
+            print(error)
+        assert status("VmHWM") - before < 100e6
+        assert hlorasp.factorize(A, memory_limit=100e6).nbytes > 20e6
+    """)
+    assert "memory_limit=100,000,000" in printed
+    assert "raise eps" in printed
+
+
+@pytest.mark.parametrize(("name", "threads"), [("saddle", 1), ("complex-general", 2)])
+def test_each_allocation_may_fail(name, threads, monkeypatch):
+    A = systems.make(name, (16, 14))
+    monkeypatch.setattr(build, "Budget", lambda limit: Budget(limit, countdown))
+    for countdown in itertools.count():  # noqa: B007
+        try:
+            f = hlorasp.factorize(A, eps=1e-3, cluster_size=4, threads=threads, near_nullspace=np.ones(A.shape[0]))
+            break
+        except MemoryError as error:
+            assert "raise eps" in str(error)
+    b = systems.random_like(A)
+    assert countdown > 100
+    assert systems.residual(A, f.solve(b), b) <= 1e-10
+
+
+@linux_only
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("threads", [1, 2])
+def test_address_space_cap(threads):
+    printed = succeeds(f"""
+        import resource
+        A, small = hlorasp.gallery.poisson((50, 50, 50)), hlorasp.gallery.convection((12, 12, 12))
+        for room in (3, 20, 45, 100, 250):
+            resource.setrlimit(resource.RLIMIT_AS, (status("VmSize") + (room << 20), -1))
+            try:
+                hlorasp.factorize(A, eps=1e-7, threads={threads})
+            except MemoryError as error:
+                print("refused")
+            resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+        assert np.allclose(small @ hlorasp.solve(small, np.ones(1728)), 1)
+    """)
+    assert printed.count("refused") == 5
+
+
+@linux_only
+@pytest.mark.unsanitized
+def test_nothing_leaks():
+    growth = succeeds("""
+        import gc, os
+        gc.disable()
+        A, b = hlorasp.gallery.convection((12, 12, 12)), np.ones(1728)
+        def work(rounds):
+            for i in range(rounds):
+                hlorasp.solve(A, b, threads=2, cluster_size=16)
+                try:
+                    hlorasp.factorize(A, eps=0, memory_limit=1e6 + 2e4 * i)
+                except MemoryError:
+                    pass
+            return status("VmRSS"), len(os.listdir("/proc/self/task"))
+        (before, threads), (after, threads_after) = work(150), work(150)
+        assert threads == threads_after
+        print(after - before)
+    """)
+    assert int(growth) < 5e6
+
+
+def test_dropping_a_factorization_frees_it_at_once():
+    A = gallery.poisson((20, 20, 20))
+    hlorasp.solve(A, np.ones(8000))
+    gc.disable()
+    tracemalloc.start()
+    try:
+        nbytes = hlorasp.factorize(A).nbytes
+        hlorasp.solve(A, np.ones(8000))
+        assert tracemalloc.get_traced_memory()[0] < nbytes / 50
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+
+
+@linux_only
+@pytest.mark.unsanitized
+def test_offsets_past_two_to_the_31():
+    """The first cluster's F has 2^31 entries, in zero pages that take no memory. The second lies behind it."""
+    m, columns = 1 << 10, 1 << 21
+    count = m * m + m * columns + 1
+    values = np.frombuffer(mmap.mmap(-1, 4 * count, flags=mmap.MAP_PRIVATE | 0x4000), np.float32)  # MAP_NORESERVE
+    values[0], values[-2], values[-1] = 1, 2, 3
+    values[m - 1] = 5
+    headers = np.array([[0, m, 0, m, columns], [m, 1, 0, 1, 0]], np.int32)
+    y = np.zeros((m + 1, 1))
+    y[0] = 1
+    Sweeper(0, m + 1, headers, np.full(columns, m, np.int32), values).sweep(y, True, False)
+    assert y[m] == 3 * -(2 * 5)
+
+
+def test_blocks_beyond_lapack_are_refused():
+    A = gallery.poisson((50_000, 1))
+    with pytest.raises(MemoryError, match="beyond LAPACK's 32-bit sizes"):
+        hlorasp.factorize(A, partition=np.zeros(50_000, int))
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_factorization(threads):
+    """Left alone this takes minutes, so the test's time limit is not a measurement."""
+    A = gallery.convection((50, 50, 50))
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, 1)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            hlorasp.factorize(A, eps=0, cluster_size=512, threads=threads)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert any("spend" in entry.name for entry in caught.traceback) or threads > 1
+
+
+@pytest.mark.unsanitized
+def test_a_killed_rank_ends_the_job():
+    run = run_script(
+        """
+        import os
+        from mpi4py import MPI
+        def die(stage, done, total):
+            if stage == "level 0" and MPI.COMM_WORLD.rank == 1:
+                os.kill(os.getpid(), 9)
+        A = hlorasp.scatter(hlorasp.gallery.poisson((20, 20, 20)), MPI.COMM_WORLD)
+        hlorasp.factorize(A, comm=MPI.COMM_WORLD, progress=die)
+        print("survived")
+        """,
+        mpiexec(3, seconds=1000),
+    )
+    assert run.returncode != 0
+    assert "survived" not in run.stdout
+
+
+def test_mpi_is_imported_only_on_request():
+    assert succeeds("import sys; hlorasp.solve(np.eye(3), np.ones(3)); print('mpi4py' in sys.modules)") == "False\n"
+
+
+def test_one_factorization_serves_many_threads_and_restores_blas():
+    A = gallery.convection((18, 18, 18))
+    f, sources = hlorasp.factorize(A), list(systems.random_like(A, 12).T)
+    with threadpool_limits(2, "blas"):
+        before = threadpool_info()
+        with ThreadPoolExecutor(4) as executor:
+            together = list(executor.map(f.solve, sources))
+        assert threadpool_info() == before
+    assert all(np.array_equal(x, f.solve(b)) for x, b in zip(together, sources, strict=True))
+
+
+def test_blas_has_one_thread_during_a_call():
+    counts = set()
+    with threadpool_limits(2, "blas"):
+        hlorasp.factorize(
+            np.eye(3),
+            progress=lambda *_: counts.update(
+                one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"
+            ),
+        )
+    assert counts == {1}
+
+
+def test_forked_child():
+    A = gallery.poisson((250, 250))
+    f, b = hlorasp.factorize(A, threads=2), np.ones(62_500)
+    expected = f.solve(b)
+
+    def work():
+        sys.exit(
+            0
+            if np.array_equal(f.solve(b), expected) and np.array_equal(hlorasp.solve(A, b, threads=2), expected)
+            else 1
+        )
+
+    child = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    child.start()
+    child.join(120)
+    assert child.exitcode == 0
