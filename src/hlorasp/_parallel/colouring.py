@@ -1,8 +1,9 @@
 """The classes d1, d2 and d3 of a rank's clusters, and the colouring of d1.
 
 Two d1 clusters conflict only if they lie on different ranks and within distance two. Ranks colour their clusters in
-one go, each after the conflicting ranks that outrank it. A rank fills a colour with one compact patch of its boundary,
-so the patch bars that colour to few clusters elsewhere, and a cap on the patch makes the ranks work side by side.
+one go, each after the conflicting ranks with a larger boundary, since those set the critical path. A rank starts with
+the clusters that have the least choice, and otherwise fills a colour with a compact patch, which bars that colour to
+few clusters elsewhere. A cap on a rank's share of a colour makes the ranks work side by side.
 """
 
 import math
@@ -18,7 +19,8 @@ from .rows import Numbering
 
 D1, D2, FAR, NEAR, HELD = range(5)  # NEAR and FAR are d3: within distance two of d1 or d2, or not
 
-_PATCHES = 6  # a colour takes at least this share of the largest boundary
+_PATCHES = 12  # a colour may take at least this share of the largest boundary
+_SMALLEST_CAP = 2  # clusters; one would nearly double the colours of a coarse level, and hardly shorten its path
 
 
 def classify(links: Any, own: int, held: Array) -> Array:
@@ -40,17 +42,27 @@ def colour_boundary(links: Any, numbering: Numbering, boundary: Array) -> Array:
     conflicts = sp.csr_array((rows + rows @ links)[:, own:])
     owners = owners_of(numbering.offsets, numbering.ghosts)
     rivals = np.unique(owners[conflicts.indices])
-    priority = np.random.default_rng(0).permutation(team.size)
+    sizes, rival_counts = team.gather([len(boundary), len(rivals)]).T
+    priority = np.random.default_rng(0).permutation(team.size) - team.size * sizes  # chance keeps chains of ties short
     betters = rivals[priority[rivals] < priority[team.rank]]
-    largest, most_rivals = team.max([len(boundary), len(rivals)])
-    capacity = max(1, math.ceil(largest / min(most_rivals + 1, _PATCHES)))
+    capacity = max(_SMALLEST_CAP, math.ceil(sizes.max() / min(rival_counts.max() + 1, _PATCHES)))
     colours = np.full(numbering.known, -1, np.int32)
     finished = np.zeros(team.size, np.uint8)
     while not finished.all():
         if not finished[team.rank] and finished[betters].all():
-            indptr, indices = conflicts.indptr.astype(np.int64), (conflicts.indices + own).astype(np.int32)
-            kernels.colour_greedily(indptr, indices, boundary, colours, capacity)
+            order = _least_choice_first(conflicts, colours[own:])
+            ordered = conflicts[order]
+            indptr, indices = ordered.indptr.astype(np.int64), (ordered.indices + own).astype(np.int32)
+            kernels.colour_greedily(indptr, indices, boundary[order], colours, capacity)
             finished[team.rank] = True
         numbering.halo.pull(colours[:own], colours[own:])
         finished = team.max(finished)
     return colours[boundary]
+
+
+def _least_choice_first(conflicts: Any, ghost_colours: Array) -> Array:
+    """The rows by falling number of distinct colours, "none yet" included, among their conflicts. Ties keep order."""
+    count = conflicts.shape[0]
+    seen = np.zeros((count, ghost_colours.max(initial=-1) + 2), bool)
+    seen[np.repeat(np.arange(count), np.diff(conflicts.indptr)), ghost_colours[conflicts.indices]] = True
+    return np.argsort(-seen.sum(axis=1), kind="stable")
