@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from ._factorization import Factorization, factorize
 from ._options import Options
+from ._types import Array
 
 __all__ = ["Preconditioner"]
 
@@ -24,9 +25,11 @@ class Preconditioner:
     """
 
     def __init__(self, **options: Any) -> None:
+        if "comm" in options:
+            raise TypeError("the preconditioner takes no comm: it uses the communicator of the PETSc matrix")
         Options.from_keywords(options)
         self._options = options
-        self._pattern: list[Any] = []
+        self._structure: list[Any] = []  # what `refactor` cannot change: the pattern and the near-nullspace
         self.factorization: Factorization | None = None
 
     def setUp(self, pc: Any) -> None:
@@ -34,16 +37,13 @@ class Preconditioner:
         comm = matrix.getComm().tompi4py() if matrix.getComm().getSize() > 1 else None
         indptr, indices, data = matrix.getValuesCSR()
         rows = sp.csr_array((data, indices, indptr), shape=(len(indptr) - 1, matrix.getSize()[1]))
-        same = bool(self._pattern) and all(map(np.array_equal, self._pattern, (indptr, indices)))
+        options = {"near_nullspace": _near_nullspace(matrix, rows.shape[0]), **self._options}
+        structure = [indptr, indices, options["near_nullspace"]]
+        same = bool(self._structure) and all(map(np.array_equal, self._structure, structure))
         if self.factorization is not None and (same if comm is None else all(comm.allgather(same))):
             self.factorization = self.factorization.refactor(rows)
-            return
-        options, nullspace = dict(self._options), matrix.getNearNullSpace()
-        if nullspace.handle and "near_nullspace" not in options:
-            vectors = [vector.getArray(readonly=True) for vector in nullspace.getVecs()]
-            vectors += [np.ones(rows.shape[0])] * nullspace.hasConstant()
-            options["near_nullspace"] = np.column_stack(vectors) if vectors else None
-        self.factorization, self._pattern = factorize(rows, comm=comm, **options), [indptr, indices]
+        else:
+            self.factorization, self._structure = factorize(rows, comm=comm, **options), structure
 
     def apply(self, pc: Any, x: Any, y: Any) -> None:
         self._apply(x, y, "N")
@@ -58,3 +58,12 @@ class Preconditioner:
         if self.factorization is None:
             raise ValueError("the preconditioner has not been set up")
         y.setArray(self.factorization.apply(x.getArray(readonly=True), trans))
+
+
+def _near_nullspace(matrix: Any, rows: int) -> Array | None:
+    nullspace = matrix.getNearNullSpace()
+    if not nullspace.handle:
+        return None
+    vectors = [vector.getArray(readonly=True) for vector in nullspace.getVecs()]
+    vectors += [np.ones(rows)] * nullspace.hasConstant()
+    return np.column_stack(vectors) if vectors else None
