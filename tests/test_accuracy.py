@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 

@@ -13,15 +13,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-import systems
-from launching import mpiexec
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hlorasp
+import systems
 from hlorasp import gallery
 from hlorasp._factor import build
 from hlorasp._kernels.memory import Budget
 from hlorasp._kernels.sweep import Sweeper
+from launching import mpiexec
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

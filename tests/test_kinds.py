@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 TYPED = [(name, dtype) for name in systems.REAL for dtype in "fd"]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import scipy.linalg as la
 import scipy.sparse as sp
-import systems
 from numpy.testing import assert_allclose
 
 import hlorasp
+import systems
 from hlorasp import gallery
 from hlorasp._analysis import clusters
 from hlorasp._factor.level import Elimination

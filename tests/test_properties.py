@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import systems
 
 import hlorasp
+import systems
 from hlorasp._saving import container, section
 
 VERSION_1 = Path(__file__).with_name("data") / "version-1.hlorasp"

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 SHAPE = (15, 14, 13)

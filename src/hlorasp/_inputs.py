@@ -11,6 +11,10 @@ from ._threads import Pool
 from ._types import Array
 
 
+def is_sparse(value: Any) -> bool:
+    return bool(sp.issparse(value))
+
+
 def scalar_type(dtype: np.dtype[Any], name: str) -> np.dtype[Any]:
     """Which of the four scalar types stands for `dtype`."""
     if dtype.kind in "biu":
@@ -38,13 +42,13 @@ def common_type(team: Team, dtype: np.dtype[Any], empty: bool) -> np.dtype[Any]:
     if team.size == 1:
         return dtype
     table = team.gather([not empty, dtype.kind == "c", dtype.char in "dD"])
-    _, is_complex, is_double = (table[table[:, 0]] if table[:, 0].any() else table).any(axis=0)
+    _, is_complex, is_double = (table[table[:, 0]] if table[:, 0].any() else table).max(axis=0)
     return np.dtype("fdFD"[2 * int(is_complex) + int(is_double)])
 
 
 def checked_matrix(A: Any, team: Team, pool: Pool) -> tuple[Any, np.dtype[Any], Array]:
     """A sorted double-precision CSR copy without duplicates, the scalar type of `A`, and the ranks' row offsets."""
-    if not sp.issparse(A):
+    if not is_sparse(A):
         given, A = A, np.asarray(A)
         if A.dtype == object:
             raise TypeError(f"A must be a SciPy sparse matrix or a dense 2-D array, not {type(given).__name__}")
@@ -64,16 +68,14 @@ def checked_matrix(A: Any, team: Team, pool: Pool) -> tuple[Any, np.dtype[Any], 
 
 
 def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:
-    if not sp.issparse(A):
+    if not is_sparse(A):
         return sp.csr_array(A.astype(dtype, copy=False))
     # SciPy trusts the index arrays, and caches whether they are sorted: build anew from the arrays, and check.
     try:
         if A.format in ("csr", "csc", "bsr"):
             build = getattr(sp, f"{A.format}_array")
-            data, indices = (
-                pool.copy(A.data, np.empty(A.data.shape, dtype)),
-                pool.copy(A.indices, np.empty_like(A.indices)),
-            )
+            data = pool.copy(A.data, np.empty(A.data.shape, dtype))
+            indices = pool.copy(A.indices, np.empty_like(A.indices))
             A = build((data, indices, A.indptr.copy()), shape=A.shape)
             A.check_format(full_check=True)
         else:
@@ -88,7 +90,7 @@ def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:
 
 def checked_vectors(values: Any, name: str, rows: int, team: Team) -> Array:
     """An (n,) or (n, k) array in one of the four scalar types, alike on all ranks. It may be the caller's own."""
-    array = values.toarray() if sp.issparse(values) else np.asarray(values)
+    array = values.toarray() if is_sparse(values) else np.asarray(values)
     dtype = scalar_type(array.dtype, name)
     if array.ndim not in (1, 2) or len(array) != rows:
         raise ValueError(f"{name} must have shape ({rows},) or ({rows}, k) to match A, but it has {array.shape}")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ._inputs import require_same, scalar_type
+from ._inputs import is_sparse, require_same, scalar_type
 from ._options import check_integer
 from ._parallel.halo import Halo
 from ._parallel.team import team_of
@@ -24,17 +24,17 @@ def scatter(whole: Any, comm: Any, root: int = 0) -> Any:
             raise ValueError(f"root must be below the number of ranks, {team.size}, not {root}")
         facts = np.zeros(5, np.int64)
         if team.rank == root:
-            whole = sp.csr_array(whole) if sp.issparse(whole) else np.asarray(whole)
+            whole = sp.csr_array(whole) if is_sparse(whole) else np.asarray(whole)
             dtype = scalar_type(whole.dtype, "the array to scatter")
             if whole.ndim not in (1, 2):
                 raise ValueError(f"only matrices and vectors can be scattered, not the shape {whole.shape}")
-            facts[:] = sp.issparse(whole), ord(dtype.char), whole.ndim, whole.shape[0], whole.shape[-1]
-        is_sparse, code, ndim, rows, columns = team.sum(facts).tolist()
+            facts[:] = is_sparse(whole), ord(dtype.char), whole.ndim, whole.shape[0], whole.shape[-1]
+        sparse, code, ndim, rows, columns = team.sum(facts).tolist()
         if team.rank != root:
-            whole = sp.csr_array((0, columns)) if is_sparse else np.zeros((0, columns)[:ndim])
+            whole = sp.csr_array((0, columns)) if sparse else np.zeros((0, columns)[:ndim])
         mine = np.arange(rows * team.rank // team.size, rows * (team.rank + 1) // team.size)
         halo = Halo.plan(team, starts_of(rows * (np.arange(team.size) == root)), mine)
-        if not is_sparse:
+        if not sparse:
             return halo.pull(whole.astype(chr(code), copy=False))
         lists = whole.indices.astype(np.int64), whole.data.astype(chr(code), copy=False)
         indptr, (indices, data) = halo.pull_lists(whole.indptr.astype(np.int64), *lists)

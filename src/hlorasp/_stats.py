@@ -59,9 +59,9 @@ class Stats:
 
 def _caption(stats: Stats) -> str:
     rule = [f"{name}={value:g}" for name, value in (("eps", stats.eps), ("rank", stats.rank)) if value is not None]
-    counts = (stats.repairs, "repairs"), (stats.delayed, "delayed pivots"), (stats.null_pivots, "null pivots")
-    counts += ((len(stats.processes), "ranks"),)
-    notes = [f"{count:,} {name}" for count, name in counts if count]
+    counts = {"repairs": stats.repairs, "delayed pivots": stats.delayed, "null pivots": stats.null_pivots}
+    counts["ranks"] = len(stats.processes)
+    notes = [f"{count:,} {name}" for name, count in counts.items() if count]
     return "hlorasp factorization: " + ", ".join([stats.kind, f"{stats.precision} precision", *rule, *notes])
 
 

@@ -10,12 +10,14 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy.linalg
 from threadpoolctl import ThreadpoolController
 
 from ._types import Array
 
 T = TypeVar("T")
 
+_BLAS_BUFFERS = 70 << 20  # bytes
 _SMALLEST_SHARE = 30_000  # rows; below this, waking a thread costs more than it saves
 
 
@@ -95,6 +97,11 @@ class _BlasLimit:
 
 @cache
 def _blas_libraries() -> Any:
+    # OpenBLAS maps a work buffer on first use, and ends the process if it cannot. Let NumPy's and SciPy's copies do
+    # so now, while there is room; if there is none, the first line raises MemoryError instead.
+    np.empty(_BLAS_BUFFERS, np.uint8)
+    np.linalg.cholesky(np.eye(2))
+    scipy.linalg.cholesky(np.eye(2))
     return ThreadpoolController().select(user_api="blas")
 
 

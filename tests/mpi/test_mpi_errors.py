@@ -4,9 +4,9 @@ import itertools
 
 import numpy as np
 import pytest
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 pytestmark = pytest.mark.mpi

@@ -5,9 +5,9 @@ import time
 import numpy as np
 import pytest
 import scipy.sparse as sp
-import systems
 
 import hlorasp
+import systems
 from hlorasp import gallery
 
 pytestmark = pytest.mark.mpi

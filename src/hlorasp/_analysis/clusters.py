@@ -76,8 +76,8 @@ def unknowns_by_node(graph: Rows) -> Array | None:
     if n == 0 or not _has_twins(graph):
         return None
     keys = kernels.pattern_keys(graph.indptr, graph.indices, np.arange(n, dtype=np.int32), 1)
-    _, first, labels, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    leaders = np.where(counts[labels] <= 2 * _BLOCK_SIZES[0], first[labels], np.arange(n))
+    _, leader, labels, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    leaders = np.where(counts[labels] <= 2 * _BLOCK_SIZES[0], leader[labels], np.arange(n))
     return np.unique(leaders, return_inverse=True)[1].astype(np.int32)
 
 

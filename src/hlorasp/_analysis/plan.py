@@ -31,7 +31,7 @@ class Phase:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Clusters have two numberings: that of `graph`, and their place in the elimination order, which the kernels use."""
+    """Clusters have two numberings: that of `graph`, and their place in the elimination order, for the kernels."""
 
     nodes: Array  # offsets of the ranks' nodes: rows on level 0, else the clusters of the level below
     fold: Halo | None  # brings the nodes here, if the level lives on fewer ranks than the one below

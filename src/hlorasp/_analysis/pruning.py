@@ -7,6 +7,7 @@ only its strongest neighbours. The others become well-separated, and blocks beyo
 
 import numpy as np
 
+from .._kernels import graph as kernels
 from .._parallel.rows import Rows
 from .._types import Array, ranges
 
@@ -21,14 +22,12 @@ def bound_neighbours(graph: Rows, held: Array, unknowns: int, slack: int) -> Row
     if unknowns <= _DENSE_IS_CHEAP or _mean_reach(graph, held) <= slack * _MESH_REACH:
         return graph
     numbering, rows = graph.numbering, graph.row_of_entries()
-    ends = numbering.names()[rows], numbering.names()[graph.indices]
-    strength = np.where(numbering.halo.extend(held)[graph.indices] | held[rows], -1, graph.data)
+    exempt = numbering.halo.extend(held)[graph.indices] | held[rows]
     # Equal strengths are common. Breaking ties the same way at both ends lets the two agree more often.
-    ranking = np.empty(len(rows), np.int64)
-    ranking[np.lexsort(((ends[0] * ends[1] + ends[0] + ends[1]) * 40503 % 65521, -strength, rows))] = np.arange(
-        len(rows)
-    )
-    wanted = graph.select((ranking - graph.indptr[rows] < _KEPT * slack**0.5) | (strength < 0))
+    names = numbering.names()
+    chance = ((names[rows] + 1) * (names[graph.indices] + 1) % 65521).astype(np.float32) / 65521
+    strength = np.where(exempt, 0, graph.data * (1 + chance / 1000))
+    wanted = graph.select(kernels.strongest(graph.indptr, strength, int(_KEPT * slack**0.5)) | exempt)
     wanted = wanted.with_data(wanted.data.astype(np.float64) + np.finfo(np.float32).tiny)
     mutual = wanted.to_scipy().sorted_indices().minimum(wanted.transposed().to_scipy())
     return Rows.from_scipy(graph.team, numbering.offsets, mutual.astype(np.float32))
@@ -44,7 +43,7 @@ def _mean_reach(graph: Rows, held: Array) -> float:
     for cluster in np.flatnonzero(~held)[:: max(1, graph.count // _SAMPLES)]:
         neighbours = graph.indices[graph.indptr[cluster] : graph.indptr[cluster + 1]]
         own = neighbours[passable[neighbours]]
-        found = len(np.unique(graph.indices[ranges(graph.indptr[own], degrees[own])]))
+        found = np.count_nonzero(np.bincount(graph.indices[ranges(graph.indptr[own], degrees[own])]))
         reaches.append(found * (len(neighbours) / max(1, len(own))) ** 0.5 + len(neighbours))
     total, count = graph.team.sum([float(sum(reaches)), len(reaches)])
     return float(total / max(count, 1))

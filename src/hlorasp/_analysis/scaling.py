@@ -9,6 +9,7 @@ from .._kernels import sparse, transversal
 from .._parallel.rows import Rows
 from .._threads import Pool
 from .._types import Array
+from .clusters import HUB_DEGREE
 from .symmetry import Sides
 
 _WEAK_DIAGONAL = 0.1  # of the largest entry in its equilibrated row
@@ -38,15 +39,17 @@ def equilibrate(sides: Sides, symmetric: bool, pool: Pool) -> Scaling:
     """
     matrix, flipped = sides.rows, sides.rows.with_data(sides.transposed)
     rows = columns = np.ones(matrix.count)
-    for summed in (True, False):
+    # A long row of entries near one would pile up in the coarse unknowns, and pass for growth there.
+    crowding = np.sqrt(np.maximum(1, np.diff(matrix.indptr) / HUB_DEGREE))
+    for summed, excess in ((True, 1), (False, crowding)):
         for _ in range(_PASSES):
-            row_norms = rows * matrix.row_norms(pool, columns, summed=summed)
+            row_norms = excess * rows * matrix.row_norms(pool, columns, summed=summed)
             if symmetric:
                 rows = columns = rows * _reciprocal(np.sqrt(row_norms))
                 norms = row_norms
             else:
                 rows = rows * _reciprocal(row_norms)
-                norms = columns * flipped.row_norms(pool, rows, summed=summed)
+                norms = excess * columns * flipped.row_norms(pool, rows, summed=summed)
                 columns = columns * _reciprocal(norms)
             if matrix.team.all(((norms < _BALANCED) & ((norms > 1 / _BALANCED) | (norms == 0))).all()):
                 break

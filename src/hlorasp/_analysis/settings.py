@@ -104,7 +104,7 @@ class Settings:
         elif traits.diffusive and traits.dominant:
             eps = 0.03 if self.kind == "spd" else 0.05
         else:
-            eps = 0.02 if traits.diffusive else 0.015
+            eps = 0.02 if traits.diffusive or self.kind == "general" else 0.015
         if traits.diffusive and traits.anisotropic and not self.plane:
             eps /= 4  # the diagonal then overstates the stiffness of smooth modes, and so their share in a block
         eps *= (0.1 if self.plane else 1) * (1, *TIGHTENINGS)[self.tightening]
@@ -138,5 +138,5 @@ class Settings:
         one_basis = tolerance >= _ONE_BASIS_FROM or options.rank is not None
         tolerance *= max(_DECAY**level, _DEEPEST_DECAY)
         exact_modes = options.near_nullspace is not None
-        weak = (_WEAK if self.traits.row_length < 30 else _WEAK / 2) * tolerance if options.rank is None else 0
+        weak = _WEAK * tolerance if options.rank is None else 0
         return Rule(tolerance, cap, False, one_basis, exact_modes, weak, 0 if exact_modes else _NEGLIGIBLE * tolerance)

@@ -160,7 +160,7 @@ class _Builder:
             return self._as_indefinite(settings)
         borders = scaled.borders(first.level.inputs)
         factor = Factor(system.team, settings.kind, *borders, hierarchy.finish())
-        if doubtful and hierarchy.total("repairs") and reveals_indefinite(system.matrix, factor, self._pool):
+        if doubtful and hierarchy.total("repairs") and self._is_indefinite(factor, settings):
             settings = self._as_indefinite(settings)
             if not hierarchy.take_back_repairs(settings):
                 return settings
@@ -170,6 +170,11 @@ class _Builder:
             return replace(settings, needs_double=True)
         stats, blueprint = summarize(hierarchy, system.team), Blueprint(scaled.columns, hierarchy.plans)
         return Built(system, self._options, factor, stats, blueprint, settings.tightening)
+
+    def _is_indefinite(self, factor: Factor, settings: Settings) -> bool:
+        """Given that there were repairs. Without truncation, only the matrix or rounding can be the cause."""
+        exact = settings.exact and not settings.single and self._options.kind == "auto"
+        return exact or reveals_indefinite(self._system.matrix, factor, self._pool)
 
     def _as_indefinite(self, settings: Settings) -> Settings:
         if self._options.kind == "spd":

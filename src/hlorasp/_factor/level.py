@@ -14,6 +14,7 @@ from .._analysis.settings import Rule
 from .._kernels import coarse, ghosts
 from .._kernels.memory import Budget
 from .._kernels.store import Store, Worker
+from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
 from .._threads import Pool
 from .._types import Array, ranges
@@ -41,7 +42,7 @@ class Elimination:
         shelf = Shelf(kind, self._dtype, slots.length, slots.clusters.size, rule, budget)
         self._tasks = [[[Task(task, shelf) for task in wave] for wave in phase.waves] for phase in plan.phases]
         self._names = plan.graph.numbering.names()[plan.order].astype(np.int32)
-        self._by_name = np.argsort(self._names).astype(np.int32) if plan.graph.team.size > 1 else None
+        self._by_name = np.argsort(self._names, kind="stable").astype(np.int32)
         self._own = plan.place[: plan.graph.count]
 
     def _all_tasks(self) -> list[Task]:
@@ -90,20 +91,23 @@ class Elimination:
         return ranges(self._slots.clusters.start[self._own], self.coarse_sizes())
 
     def finished_level(self, fold: Halo | None) -> Level:
-        slots, stages = self._slots, []
-        for phase in self._tasks:
-            waves = [[task.runs for task in wave] for wave in phase]
-            touched, halo = np.zeros(0, np.int64), None
-            if slots.halo.team.any(len(slots.ghosts)):
-                touched, halo = self._touched_ghosts([run.slots for wave in waves for task in wave for run in task])
-            stages.append(Stage(waves, touched, halo))
-        return Level(slots.length, fold, slots.inputs, stages, self._outputs())
+        phases = [[[task.runs for task in wave] for wave in phase] for phase in self._tasks]
+        touched = [self._touched_ghosts(waves) for waves in phases]
+        stages = [Stage(*stage) for stage in zip(phases, touched, self._halos(touched), strict=True)]
+        return Level(self._slots.length, fold, self._slots.inputs, stages, self._outputs())
 
-    def _touched_ghosts(self, columns: list[Array]) -> tuple[Array, Halo | None]:
+    def _touched_ghosts(self, waves: list[list[list[Sweeper]]]) -> Array:
+        own = len(self._slots.inputs)
+        runs = [run for wave in waves for task in wave for run in task] if len(self._slots.ghosts) else []
+        return np.unique(np.concatenate([np.zeros(0, np.int64), *(run.slots[run.slots >= own] for run in runs)]))
+
+    def _halos(self, touched: list[Array]) -> list[Halo | None]:
+        """One for each phase, planned in a single exchange."""
         slots, own = self._slots, len(self._slots.inputs)
-        touched = np.unique(np.concatenate([np.zeros(0, np.int64), *(used[used >= own] for used in columns)]))
-        halo = Halo.plan(slots.halo.team, slots.offsets, slots.ghosts[touched - own])
-        return touched, halo if halo.offers or len(touched) else None
+        every, phase = np.concatenate(touched), np.repeat(np.arange(len(touched)), [len(some) for some in touched])
+        order = np.argsort(every, kind="stable")
+        whole = Halo.plan(slots.halo.team, slots.offsets, slots.ghosts[every[order] - own])
+        return [halo if halo.offers or halo.counts.any() else None for halo in whole.split(phase[order], len(touched))]
 
     def coarse_matrix(self, following: Plan) -> LevelMatrix:
         """The Schur complement of the coarse unknowns, in this level's layout."""
@@ -118,7 +122,7 @@ class Elimination:
         indptr, value_start = np.zeros((2, rows + 1), np.int64)
 
         sequence = plan.order[plan.owner < 0]  # neighbours follow each other, and find their records in cache
-        cuts = np.arange(shares + 1) * rows // shares
+        cuts = [rows * share // shares for share in range(shares + 1)]
 
         def over_rows(kernel: Callable[..., None], *arguments: Any) -> None:
             def job(first: int, last: int, worker: Worker) -> None:

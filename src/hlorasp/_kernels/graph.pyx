@@ -158,6 +158,27 @@ def contract(indptr, indices, weights, const int[::1] labels, const int64_t[::1]
     return result[0], result[1][:count], result[2][:count]
 
 
+def strongest(const int64_t[::1] indptr, const float[::1] weights, int count):
+    """Marks the `count` heaviest links of each node, for a small count."""
+    result = np.zeros(weights.shape[0], bool)
+    cdef uint8_t[::1] marked = result.view(np.uint8)
+    cdef int64_t[::1] best = np.empty(count + 1, np.int64)  # heaviest first
+    cdef int i, at, found
+    cdef int64_t e
+    with nogil:
+        for i in range(indptr.shape[0] - 1):
+            found = 0
+            for e in range(indptr[i], indptr[i + 1]):
+                at = found
+                while at > 0 and weights[best[at - 1]] < weights[e]:
+                    best[at] = best[at - 1]
+                    at -= 1
+                best[at], found = e, min(found + 1, count)
+            for at in range(found):
+                marked[best[at]] = True
+    return result
+
+
 def sort_rows(const int64_t[::1] indptr, int[::1] indices):
     cdef int i
     with nogil:

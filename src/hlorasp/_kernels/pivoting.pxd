@@ -13,6 +13,7 @@ cdef struct Reduction:
 cdef bint inverse_cholesky(int n, const scalar* block, scalar* transform) noexcept nogil
 cdef bint inverse_lu(int n, const scalar* block, scalar* left, scalar* right) noexcept nogil
 cdef int repair(Arena* arena, int n, const scalar* block, scalar* transform, int* null) except -1 nogil
-cdef int diagonalize(Arena* arena, Reduction* block, const int* first, double threshold, const scalar* tag) except -1 nogil
+cdef int diagonalize(Arena* arena, Reduction* block, const int* first, double threshold,
+                     const scalar* tag) except -1 nogil
 cdef double null_threshold(const scalar* tag) noexcept nogil
 cdef double null_substitute(const scalar* tag) noexcept nogil

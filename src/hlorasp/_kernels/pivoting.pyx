@@ -222,7 +222,8 @@ cdef int normalize_pivots(Arena* arena, Reduction* block, int remainder, const s
     return 0
 
 
-cdef int diagonalize(Arena* arena, Reduction* block, const int* first, double threshold, const scalar* tag) except -1 nogil:
+cdef int diagonalize(Arena* arena, Reduction* block, const int* first, double threshold,
+                     const scalar* tag) except -1 nogil:
     """Eliminate pivots of at least `threshold` among the rows from first[0] and the columns from first[1] on.
 
     Returns the size of the remainder: afterwards the middle is that leading block, followed by signs.

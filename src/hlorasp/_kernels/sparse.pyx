@@ -14,14 +14,17 @@ ctypedef fused real:
 def multiply(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
              const wide[::1] x, wide[::1] out):
     cdef int i
-    cdef int64_t e
-    cdef wide total
+    cdef int64_t e, end
+    cdef wide total, other
     with nogil:
         for i in range(first, last):
-            total = 0
-            for e in range(indptr[i], indptr[i + 1]):
+            total = other = 0  # two sums, so that a long row does not wait for each addition
+            e, end = indptr[i], indptr[i + 1]
+            while e + 1 < end:
                 total += values[e] * x[indices[e]]
-            out[i] = total
+                other += values[e + 1] * x[indices[e + 1]]
+                e += 2
+            out[i] = total + other + values[e] * x[indices[e]] if e < end else total + other
 
 
 def row_norms(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

@@ -7,13 +7,14 @@ coupling to well-separated clusters that is small enough to drop. For a positive
 from libc.stdint cimport int64_t
 from libc.string cimport memchr, memset
 
-from .compress cimport Basis, Truncation, condense, condense_product, conjugate_basis, find_basis, rotate, truncate_by_svd
+from .compress cimport (Basis, Truncation, condense, condense_product, conjugate_basis, find_basis, rotate,
+                        truncate_by_svd)
 from .dense cimport column_squares, multiply, require_finite
 from .lapack cimport blas_int, lu, lu_solve_adjoint
 from .memory cimport Arena, take
 from .pivoting cimport diagonalize, inverse_cholesky, inverse_lu, null_substitute, null_threshold, repair
-from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate_all, copy, inverse_root, real_part, scalar,
-                       scale_row, set_identity, sides_of, square, swap, times, transpose)
+from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate_all, copy, inverse_root, real_part,
+                       scalar, scale_row, set_identity, sides_of, square, swap, times, transpose)
 from .schur cimport assemble
 from .store cimport Level, Segment
 

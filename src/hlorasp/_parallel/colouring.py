@@ -49,14 +49,15 @@ def colour_boundary(links: Any, numbering: Numbering, boundary: Array) -> Array:
     colours = np.full(numbering.known, -1, np.int32)
     finished = np.zeros(team.size, np.uint8)
     while not finished.all():
+        before = finished.copy()
         if not finished[team.rank] and finished[betters].all():
             order = _least_choice_first(conflicts, colours[own:])
             ordered = conflicts[order]
             indptr, indices = ordered.indptr.astype(np.int64), (ordered.indices + own).astype(np.int32)
             kernels.colour_greedily(indptr, indices, boundary[order], colours, capacity)
             finished[team.rank] = True
-        numbering.halo.pull(colours[:own], colours[own:])
         finished = team.max(finished)
+        numbering.halo.pull_from(finished > before, colours[:own], colours[own:])
     return colours[boundary]
 
 

@@ -23,10 +23,9 @@ class Halo:
         requests = {rank: wanted[part] - offsets[rank] for rank, part in _parts(counts).items()}
         return cls(team, team.exchange(requests, np.int32), counts)
 
-    def pull(self, values: Array, out: Array | None = None) -> Array:
+    def pull(self, values: Array) -> Array:
         """The wanted rows of a distributed array."""
-        if out is None:
-            out = np.empty((self.counts.sum(), *values.shape[1:]), values.dtype)
+        out = np.empty((self.counts.sum(), *values.shape[1:]), values.dtype)
         outgoing = {rank: values.take(rows, axis=0) for rank, rows in self.offers.items()}
         self._deliver(outgoing, {rank: out[part] for rank, part in _parts(self.counts).items()})
         return out
@@ -50,6 +49,22 @@ class Halo:
         counts = np.diff(new_starts[starts_of(self.counts)])
         items = Halo(self.team, {rank: rows for rank, rows in offers.items() if len(rows)}, counts)
         return new_starts, [items.pull(array) for array in arrays]
+
+    def split(self, labels: Array, count: int) -> list[Halo]:
+        """A halo for each label of the wanted rows."""
+        offered = {rank: np.empty(len(rows), labels.dtype) for rank, rows in self.offers.items()}
+        self._deliver({rank: labels[part] for rank, part in _parts(self.counts).items()}, offered)
+        owners, halos = np.repeat(np.arange(self.team.size), self.counts), []
+        for label in range(count):
+            offers = {rank: rows[offered[rank] == label] for rank, rows in self.offers.items()}
+            counts = np.bincount(owners[labels == label], minlength=self.team.size)
+            halos.append(Halo(self.team, {rank: rows for rank, rows in offers.items() if len(rows)}, counts))
+        return halos
+
+    def pull_from(self, senders: Array, values: Array, out: Array) -> None:
+        """`pull`, but only the rows of the marked ranks."""
+        offers = self.offers if senders[self.team.rank] else {}
+        out[np.repeat(senders, self.counts)] = Halo(self.team, offers, self.counts * senders).pull(values)
 
     def _deliver(self, outgoing: dict[int, Array], incoming: dict[int, Array]) -> None:
         if self.team.rank in outgoing:

@@ -14,7 +14,7 @@ def metis_parts(indptr: Array, indices: Array, parts: int, sizes: Array, links: 
     if parts < 2:
         return np.zeros(len(sizes), np.int32)
     if len(indices) == 0:
-        return ((np.cumsum(sizes) - sizes) * parts // sizes.sum()).astype(np.int32)
+        return np.asarray((np.cumsum(sizes) - sizes) * parts // sizes.sum(), np.int32)
     adjacency = pymetis.CSRAdjacency(indptr.astype(np.int64), indices.astype(np.int64))
     weights = None if links is None else links.astype(np.int64)
     # Recursive bisection gives nearby parts nearby numbers, which folding onto fewer ranks relies on.

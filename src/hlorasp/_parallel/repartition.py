@@ -18,6 +18,7 @@ _GROWTH_ROUNDS = 12  # then fresh seeds are sown where no region has arrived
 _FEWEST_ROWS = 64  # per rank; smaller problems stay as they are
 _GAIN = 0.75  # rows move if that cuts the links between ranks to this share
 _IMBALANCE = 1.3
+_NEARLY_CUBIC = 1.5
 
 
 def better_owners(graph: Rows) -> Array | None:
@@ -27,8 +28,12 @@ def better_owners(graph: Rows) -> Array | None:
         return None
     share = total / team.size
     uneven = np.diff(graph.numbering.offsets).max() > _IMBALANCE * share
-    cut, links = team.sum([np.count_nonzero(graph.indices >= graph.count), len(graph.indices)])
-    if not uneven and cut <= links * 0.5 / share ** (1 / 3):  # about what cubic subdomains would cut
+    cut, links, ghosts = team.sum(
+        [np.count_nonzero(graph.indices >= graph.count), len(graph.indices), len(graph.numbering.ghosts)]
+    )
+    # Cubic subdomains would have about this many ghosts. Long rows mean several unknowns to a mesh point.
+    side = (share / max(1, links / total / 20)) ** (1 / 3)
+    if not uneven and ghosts <= _NEARLY_CUBIC * 6 * (1 - team.size ** (-1 / 3)) * total / side:
         return None
     owners = _partition_regions(graph, _grow_regions(graph))
     new_cut = team.sum(

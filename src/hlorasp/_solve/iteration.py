@@ -19,6 +19,7 @@ _POLISH = 3e-3  # what a cycle is asked for once the residual is rounding noise
 _SOLVED = 0.03  # a correction that reduced the residual this far was not stopped by a singular matrix
 _PLAINLY_ROUNDING = 1e-12  # a relative residual that is no sign of an inconsistent system
 _MEANINGLESS = 1e-2  # rounding that leaves this much means singular to working precision
+_FIRST_VERDICT = 20  # steps before the rate of convergence means anything
 _CG_PLATEAU = 100  # steps without a new best residual
 
 
@@ -121,13 +122,14 @@ class Iteration:
         request, count = self._request, self.iterations
         if count >= request.maxiter:
             return "maxiter"
-        if request.patience is None or count < max(6, request.patience // 8):
+        if request.patience is None or count < _FIRST_VERDICT:
             return ""
         earlier, now = min(self._errors[: count // 2 + 1]), min(self._errors)
         goal = max(request.rtol, _DEEPEST_CYCLE)
-        if now <= goal or (now < earlier and self._steps_to(goal, earlier, now) <= request.patience):
-            return "" if count < 3 * request.patience else "slow"
-        return "slow"
+        # Krylov methods speed up as they go, so an early forecast has to be much worse to count.
+        allowed = request.patience * max(1, request.patience / (2 * count))
+        hopeful = now <= goal or (now < earlier and self._steps_to(goal, earlier, now) <= allowed)
+        return "" if hopeful and count < 3 * request.patience else "slow"
 
     def _steps_to(self, goal: float, earlier: float, now: float) -> float:
         """At the rate of the latter half of the iteration."""

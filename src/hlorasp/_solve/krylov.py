@@ -118,11 +118,12 @@ class _Vectors:
 
     def inner_products(self, w: Array) -> Array:
         conjugate = w.conj()
-        return np.concatenate([block @ conjugate for _, block in self._filled(self.count)]).conj()
+        products: Array = np.concatenate([block @ conjugate for _, block in self._filled(self.count)])
+        return products.conj()
 
     def combine(self, coefficients: Array) -> Array:
         parts = (coefficients[at : at + len(block)] @ block for at, block in self._filled(len(coefficients)))
-        total: Array = next(parts, None) if len(coefficients) else np.zeros_like(self._like)
+        total: Array = next(parts) if len(coefficients) else np.zeros_like(self._like)
         for part in parts:
             total += part
         return total
