@@ -80,7 +80,8 @@ class Factor:
             if stage.halo is not None:
                 stage.halo.push(y[stage.ghosts], y)
         if number + 1 < len(self.levels):
-            y[level.outputs] = self._solve_coarse(number + 1, y.take(level.outputs, axis=0), transposed, pool)
+            coarse = self._solve_coarse(number + 1, y.take(level.outputs, axis=0), transposed, pool)
+            _put(y, level.outputs, coarse)
         for stage in reversed(level.stages):
             if stage.halo is not None:
                 y[stage.ghosts] = stage.halo.pull(y)
@@ -93,7 +94,7 @@ class Factor:
         y = np.empty((level.length, coarse.shape[1]), coarse.dtype)
         y[: len(here)] = here.take(level.inputs, axis=0)
         self._cycle(number, y, transposed, pool)
-        here[level.inputs] = y[: len(here)]
+        _put(here, level.inputs, y[: len(here)])
         if level.fold is not None:
             coarse[...] = 0
             level.fold.push(here, coarse)
@@ -107,6 +108,12 @@ class Factor:
         logarithm = sum(share[1] for share in shares) - np.log(np.abs(scales)).sum()
         phase = self.team.reduce(np.array(phase), np.multiply)[()]
         return complex(phase / abs(phase)), float(self.team.sum(logarithm))
+
+
+def _put(target: Array, rows: Array, values: Array) -> None:
+    if target.shape[1] == 1:  # NumPy indexes a flat array several times faster
+        target, values = target[:, 0], values[:, 0]
+    target[rows] = values
 
 
 def _sweep(wave: list[list[Sweeper]], y: Array, forwards: bool, transposed: bool, pool: Pool) -> None:
