@@ -112,7 +112,7 @@ def _with_second_ring(graph: Rows, held: Array) -> tuple[Rows, Array, Array, Arr
     return graph, starts_of(degrees), np.concatenate([graph.indices, wider.to_local(beyond)]), wider.halo.extend(held)
 
 
-def passable_links(indptr: Array, indices: Array, held: Array) -> Any:
+def _passable_links(indptr: Array, indices: Array, held: Array) -> Any:
     weights = ~(held[indices] | np.repeat(held, np.diff(indptr)))
     links = sp.csr_array((weights.astype(np.float32), indices.copy(), indptr.copy()), shape=(len(held),) * 2)
     links.eliminate_zeros()
@@ -124,7 +124,7 @@ def _phase_groups(graph: Rows, indptr: Array, indices: Array, held: Array) -> li
     team = graph.team
     if not team.any(len(graph.numbering.ghosts)):
         return [("far", np.flatnonzero(~held))]
-    links = passable_links(indptr, indices, held)
+    links = _passable_links(indptr, indices, held)
     classes = colouring.classify(links, graph.count, held)
     boundary = sweep_order(graph, np.flatnonzero(classes == colouring.D1))
     colours = colouring.colour_boundary(links, graph.numbering, boundary)

@@ -64,8 +64,8 @@ class Task:
         shelf = self._shelf
         sizes = shelf.sizes[self.next : min(self.last, self.next + 100_000)].astype(np.float64)
         guess = (12 * sizes @ sizes + 100 * sizes.sum()) * shelf.dtype.itemsize
-        nbytes = min(guess, _LARGEST_CHUNK if shelf.budget.limit is None else shelf.budget.limit / 64, _LARGEST_CHUNK)
-        values = max(int(nbytes) // shelf.dtype.itemsize, 0) + values
+        nbytes = min(guess, _LARGEST_CHUNK, np.inf if shelf.budget.limit is None else shelf.budget.limit / 64)
+        values += int(nbytes) // shelf.dtype.itemsize
         slots += int(values / max(1.0, min(_VALUES_PER_SLOT, 0.75 * sizes.mean())))
         shelf.budget.reserve(4 * slots + values * shelf.dtype.itemsize)
         self._slots, self._values = np.empty(slots, np.int32), np.empty(values, shelf.dtype)

@@ -4,8 +4,9 @@ from libc.stdint cimport int64_t
 
 from .dense cimport flush_subnormals, restore_mode
 from .memory cimport Arena, address_of, rewind
+from .panel cimport Panel, forget, lay_out
 from .scalars cimport DEFINITE, column, complex64, complex128, inverse_root, magnitude, roundoff, scalar, sides_of
-from .schur cimport Panel, assemble, forget, lay_out
+from .schur cimport assemble
 from .store cimport Level, Worker
 
 cdef double INDEFINITE_FLOOR = 0.01  # a diagonal that may vanish says nothing of its row's size below this

@@ -18,6 +18,7 @@ cdef extern from "simd/simd.h" nogil:
 cdef enum:
     SMALL_BYTES = 1 << 18       # a left operand up to this size stays in cache without BLAS's packing
     FLOPS_AT_ONCE = 1 << 30     # larger products are cut up, so that Ctrl-C is noticed
+    READ_ONCE = 6               # with this few columns the left operand is read once, whatever its size
     GRAM_COLUMNS = 128
 
 cdef const Simd* chosen = simd_select(os.environb.get(b"HLORASP_SIMD", b"avx512"))
@@ -50,7 +51,7 @@ cdef int multiply(Arena* arena, int rows, int inner, int columns, const scalar* 
     cdef Product small = Product(rows, inner, columns, left, left_stride, right, 1, inner, out, rows, NULL)
     cdef double flops = 2.0 * rows * inner
     cdef int count, done = 0
-    if is_small(rows, inner, left):
+    if is_small(rows, inner if columns > READ_ONCE else 0, left):
         chosen.product[is_double(left)](&small)
         return spend(arena, flops * columns)
     while done < columns:

@@ -7,8 +7,8 @@ from .compress cimport Truncation
 from .dense cimport column_squares, flush_subnormals, multiply, restore_mode
 from .layout cimport Header, values_of
 from .memory cimport Arena, acquire, address_of, rewind, take
+from .panel cimport forget, lay_out
 from .scalars cimport GENERAL, column, complex64, complex128, copy, scalar, set_identity, sides_of, square
-from .schur cimport forget, lay_out
 from .step cimport Rule, Step, Tally, split
 from .store cimport Coupling, Level, Record, Segment, Worker, coupling_bytes, coupling_offsets, discard
 

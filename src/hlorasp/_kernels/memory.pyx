@@ -39,10 +39,6 @@ cdef class Budget:
         self.ledger = Ledger(0, -1 if limit is None else min(limit, INT64_MAX), countdown, False)
 
     @property
-    def used(self):
-        return self.ledger.used
-
-    @property
     def limit(self):
         return None if self.ledger.limit < 0 else self.ledger.limit
 

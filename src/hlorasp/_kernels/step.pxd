@@ -1,8 +1,8 @@
 from .compress cimport Truncation
 from .memory cimport Arena
+from .panel cimport Panel
 from .pivoting cimport Reduction
 from .scalars cimport scalar
-from .schur cimport Panel
 from .store cimport Level
 
 

@@ -45,31 +45,26 @@ def redirect(int first, int last, double beta, const wide[::1] z, wide[::1] p):
             p[i] = z[i] + times(p[i], beta)
 
 
+cdef inline void scale_into(Py_ssize_t count, const wide* source, double scale, wide* target) noexcept nogil:
+    cdef Py_ssize_t j
+    target[0] = times(source[0], scale)  # mostly there is just one, which is not worth entering a loop for
+    for j in range(1, count):
+        target[j] = times(source[j], scale)
+
+
 def gather(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
            wide[:, ::1] target):
     """target[i] = scale[i] source[rows[i]]"""
     cdef int i
-    cdef Py_ssize_t j
     with nogil:
-        if source.shape[1] == 1:
-            for i in range(first, last):
-                target[i, 0] = times(source[rows[i], 0], scale[i])
-        else:
-            for i in range(first, last):
-                for j in range(source.shape[1]):
-                    target[i, j] = times(source[rows[i], j], scale[i])
+        for i in range(first, last):
+            scale_into(source.shape[1], &source[rows[i], 0], scale[i], &target[i, 0])
 
 
 def scatter(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
             wide[:, ::1] target):
     """target[rows[i]] = scale[i] source[i]"""
     cdef int i
-    cdef Py_ssize_t j
     with nogil:
-        if source.shape[1] == 1:
-            for i in range(first, last):
-                target[rows[i], 0] = times(source[i, 0], scale[i])
-        else:
-            for i in range(first, last):
-                for j in range(source.shape[1]):
-                    target[rows[i], j] = times(source[i, j], scale[i])
+        for i in range(first, last):
+            scale_into(source.shape[1], &source[i, 0], scale[i], &target[rows[i], 0])
