@@ -10,11 +10,11 @@ import statistics
 from pathlib import Path
 
 import numpy as np
+
+import hlorasp
 from measure import Solver, add_arguments, hlorasp_solver, measure
 from report import FIGURES, Records, Table, figures, ratio
 from system import System
-
-import hlorasp
 
 LARGE = 10_000  # Below this many unknowns, the time says more about Python than about the method.
 DEFAULT_RTOL = 1e-10

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from launch import Launcher, own_launcher
 from system import System
 

@@ -11,9 +11,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-import problems
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+import problems
 from measure import Measurement, add_arguments, hlorasp_solver, measure
 from report import FIGURES, Records, Table, figures
 

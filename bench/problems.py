@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from system import System
 
 from hlorasp import gallery
+from system import System
 
 KINDS = {
     "poisson": "spd",

@@ -1,5 +1,6 @@
 """Starts the tests in tests/mpi on several rank counts. Skipping any of them is a failure."""
 
+import os
 import re
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from launching import mpiexec
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
-def test_distributed_suite(ranks):
+def test_distributed_suite(ranks, tmp_path):
     tests = [
         sys.executable,
         "-m",
@@ -22,7 +23,12 @@ def test_distributed_suite(ranks):
         "no:cacheprovider",
         str(Path(__file__).with_name("mpi")),
     ]
-    run = subprocess.run([*mpiexec(ranks, seconds=500), *tests], capture_output=True, text=True)
+    run = subprocess.run(
+        [*mpiexec(ranks, seconds=500), *tests],
+        env={**os.environ, "TMPDIR": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
     assert run.returncode == 0, run.stdout + run.stderr
     assert len(re.findall(r"\d+ passed", run.stdout)) == ranks
     assert not re.search(r"\d+ (skipped|deselected)", run.stdout)

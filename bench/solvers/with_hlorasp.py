@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from system import System
-
 import hlorasp
 from hlorasp._driver import solve_system
 from solvers import Run, Solution
+from system import System
 
 
 def prepare(system: System, mpi: bool = False, **options: Any) -> Run:

@@ -6,9 +6,9 @@ import time
 from typing import Any
 
 from petsc4py import PETSc
-from system import System
 
 from solvers import GMRES_RESTART, MAX_ITERATIONS, Run, Solution
+from system import System
 
 # PETSc starts up when it is imported, and version 3.18 corrupts the heap if one process sets up SuperLU_DIST twice.
 WARM_UP = False

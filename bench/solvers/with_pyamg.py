@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import pyamg
-from system import System
 
 from solvers import GMRES_RESTART, MAX_ITERATIONS, Run, Solution
+from system import System
 
 
 def prepare(system: System, method: str) -> Run:

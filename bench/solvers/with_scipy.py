@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from scipy.sparse.linalg import splu
-from system import System
 
 from solvers import Run, Solution
+from system import System
 
 
 def prepare(system: System) -> Run:
