@@ -23,12 +23,8 @@ def test_distributed_suite(ranks, tmp_path):
         "no:cacheprovider",
         str(Path(__file__).with_name("mpi")),
     ]
-    run = subprocess.run(
-        [*mpiexec(ranks, seconds=500), *tests],
-        env={**os.environ, "TMPDIR": str(tmp_path)},
-        capture_output=True,
-        text=True,
-    )
+    scratch = {**os.environ, "TMPDIR": str(tmp_path)}  # or the ranks race to clear older pytest folders
+    run = subprocess.run([*mpiexec(ranks, seconds=500), *tests], env=scratch, capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
     assert len(re.findall(r"\d+ passed", run.stdout)) == ranks
     assert not re.search(r"\d+ (skipped|deselected)", run.stdout)

@@ -8,7 +8,7 @@ import pytest
 
 
 def pytest_ignore_collect(config):
-    return None if config.getoption("--with-mpi") else True
+    return None if config.getoption("--with-mpi", default=False) else True
 
 
 @pytest.hookimpl(wrapper=True)

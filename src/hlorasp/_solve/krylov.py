@@ -108,10 +108,14 @@ class _Vectors:
     def append(self, vector: Array) -> Array:
         if self.count % self._BLOCK == 0:
             self._blocks.append(np.empty((self._BLOCK, len(self._like)), self._like.dtype))
-        self.last: Array = self._blocks[-1][self.count % self._BLOCK]
-        self.last[:] = vector
         self.count += 1
+        self.last[:] = vector
         return self.last
+
+    @property
+    def last(self) -> Array:
+        vector: Array = self._blocks[-1][(self.count - 1) % self._BLOCK]
+        return vector
 
     def _filled(self, count: int) -> list[tuple[int, Array]]:
         return [(at, self._blocks[at // self._BLOCK][: count - at]) for at in range(0, count, self._BLOCK)]
