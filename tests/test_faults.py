@@ -65,7 +65,8 @@ def test_memory_limit_is_kept():
 def test_each_allocation_may_fail(name, threads, monkeypatch):
     A = systems.make(name, (16, 14))
     monkeypatch.setattr(build, "Budget", lambda limit: Budget(limit, countdown))
-    for countdown in itertools.count():  # noqa: B007
+    # Every one of the few hundred in a normal build. The checked build makes so many more that it takes strides.
+    for countdown in itertools.chain(range(1000), itertools.count(1000, 101)):  # noqa: B007
         try:
             f = hlorasp.factorize(A, eps=1e-3, cluster_size=4, threads=threads, near_nullspace=np.ones(A.shape[0]))
             break
