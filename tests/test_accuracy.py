@@ -106,7 +106,7 @@ def test_a_loose_factorization_is_not_called_singular(A):
 
 
 def test_solve_tightens_early(caplog):
-    A = sp.csr_array(gallery.poisson((20, 20, 20)) - 4.9 * sp.eye_array(8000))
+    A = sp.csr_array(gallery.poisson((15, 15, 15)) - 4.9 * sp.eye_array(15**3))
     A = sp.csr_array(A @ A)
     b = A @ systems.random_like(A)
     with caplog.at_level(logging.INFO, "hlorasp"):

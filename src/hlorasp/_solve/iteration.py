@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .krylov import METHODS
+from .krylov import METHODS, gmres
 from .operator import Error, Norms, Operator
 
 _ROUNDOFF = 2.0**-53
 _DEEPEST_CYCLE = 1e-15  # no cycle is asked to reduce its residual further
-_POLISH = 3e-3  # what a cycle is asked for once the residual is rounding noise
-_SOLVED = 0.03  # a correction that reduced the residual this far was not stopped by a singular matrix
+_POLISH = 0.01  # what a cycle is asked for once the residual is rounding noise
+_SOLVED = 0.01  # of 1 / sqrt(n), a random vector's share in any one direction
 _PLAINLY_ROUNDING = 1e-12  # a relative residual that is no sign of an inconsistent system
 _MEANINGLESS = 1e-2  # rounding that leaves this much means singular to working precision
 _FIRST_VERDICT = 20  # steps before the rate of convergence means anything
@@ -91,8 +91,7 @@ class Iteration:
                 break
             was_noise, noise = noise, self._is_rounding()
             if was_noise and after > 0.5 * before:
-                left = self._norms.of(self._operator.residual(r, correction.d)).worst
-                return self._judge_noise(solved=left <= _SOLVED * before)
+                return (yield from self._judge_noise())
             stalled = after > 0.99 * before and not noise and not self._reason_to_stop()
             if self.method != "gmres" and request.may_switch and (correction.indefinite or stalled or noise):
                 self.method = "gmres"
@@ -100,15 +99,27 @@ class Iteration:
                 return "singular" if request.singular else "stagnation"
         return "converged"
 
-    def _judge_noise(self, solved: bool) -> str:
-        """The backward error is at rounding level. So it is for the huge x of a singular system with no solution,
-        but there the equation for the correction has no solution either."""
+    def _judge_noise(self) -> Generator[Array, Array, str]:
+        """The backward error is at rounding level. So it is for the huge x of a singular system with no solution.
+
+        Two more right-hand sides tell the cases apart: the residual, which is noise, and x, which points along the
+        nullspace if there is one. With a singular matrix, neither can be solved for.
+        """
         error = self._error.worst
         if error <= _PLAINLY_ROUNDING:
             return "rounding"
         if error > _MEANINGLESS or self._request.singular:
             return "singular"
-        return "rounding" if solved else self._reason_to_stop() or "stagnation"
+        for probe in (self._r, self._x / self._operator.largest(self._x) / self._operator.row_weights):
+            if not (yield from self._can_solve(probe / self._operator.largest(probe))):
+                return "stagnation"
+        return "rounding"
+
+    def _can_solve(self, b: Array) -> Generator[Array, Array, bool]:
+        operator = self._operator
+        norms, goal = Norms(operator, b), _SOLVED / math.sqrt(operator.matrix.numbering.total)
+        correction = yield from gmres(operator, norms, b, lambda estimate: not estimate.worst > goal / 3)
+        return norms.of(operator.residual(b, correction.d)).scaled <= goal
 
     def _monitor(self, estimate: Error) -> bool:
         self.residuals.append(estimate.plain)
