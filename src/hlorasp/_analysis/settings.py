@@ -88,7 +88,8 @@ class Settings:
     @property
     def cluster_size(self) -> int:
         length = self.traits.row_length
-        return self.options.cluster_size or (32 if length < 30 else 64 if length < 45 else 96)
+        for_rank = min(2 * (self.options.rank or 0), 128) if self.options.eps is None else 0  # or nothing would be fine
+        return self.options.cluster_size or max(for_rank, 32 if length < 30 else 64 if length < 45 else 96)
 
     @property
     def eps(self) -> float | None:
