@@ -12,6 +12,8 @@ demo: $(VENV)/.installed
 test: $(VENV)/.installed $(VENV)/.test
 	$(BIN)/python -m pytest
 
+# cython-lint looks for pycodestyle on the PATH.
+lint: export PATH := $(abspath $(BIN)):$(PATH)
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
