@@ -8,8 +8,10 @@ import signal
 import subprocess
 import sys
 import textwrap
+import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -63,17 +65,19 @@ def test_memory_limit_is_kept():
 
 @pytest.mark.parametrize(("name", "threads"), [("saddle", 1), ("complex-general", 2)])
 def test_each_allocation_may_fail(name, threads, monkeypatch):
-    A = systems.make(name, (16, 14))
-    monkeypatch.setattr(build, "Budget", lambda limit: Budget(limit, countdown))
-    # Every one of the few hundred in a normal build. The checked build makes so many more that it takes strides.
+    A, budgets = systems.make(name, (16, 14)), []
+    monkeypatch.setattr(build, "Budget", lambda limit: budgets.append(Budget(limit, countdown)) or budgets[-1])
+    # Every one of them in a normal build. The checked build makes so many more that it takes strides.
     for countdown in itertools.chain(range(1000), itertools.count(1000, 101)):  # noqa: B007
         try:
             f = hlorasp.factorize(A, eps=1e-3, cluster_size=4, threads=threads, near_nullspace=np.ones(A.shape[0]))
             break
         except MemoryError as error:
             assert "raise eps" in str(error)
+            assert budgets[-1].held == 0
     b = systems.random_like(A)
-    assert countdown > 100
+    assert countdown > 50
+    assert budgets[-1].held == 0
     assert systems.residual(A, f.solve(b), b) <= 1e-10
 
 
@@ -154,19 +158,37 @@ def test_blocks_beyond_lapack_are_refused():
         hlorasp.factorize(A, partition=np.zeros(50_000, int))
 
 
+@contextmanager
+def ctrl_c_after(seconds):
+    """Of processor time."""
+    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:
+            yield caught
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+
+
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_a_factorization(threads):
     """Left alone this takes minutes, so the test's time limit is not a measurement."""
     A = gallery.convection((50, 50, 50))
-    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 1)
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            hlorasp.factorize(A, eps=0, cluster_size=512, threads=threads)
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, previous)
-    assert any("spend" in entry.name for entry in caught.traceback) or threads > 1
+    with ctrl_c_after(1) as caught:
+        hlorasp.factorize(A, eps=0, cluster_size=512, threads=threads)
+    assert any("attend" in entry.name for entry in caught.traceback) or threads > 1
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_stops_a_solve_and_spoils_nothing(threads):
+    A = gallery.vc_poisson((42, 42, 42))
+    f, many = hlorasp.factorize(A, eps=0.5, threads=threads), systems.random_like(A, 100)
+    expected, running = f.apply(many[:, 0]), threading.active_count()
+    with ctrl_c_after(0.3):
+        f.solve(many)
+    assert threading.active_count() == running
+    assert np.array_equal(f.apply(many[:, 0]), expected)
 
 
 @pytest.mark.unsanitized

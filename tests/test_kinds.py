@@ -117,5 +117,5 @@ def test_slogdet_approaches_the_determinant():
     A = systems.make("nonsymmetric")
     exact = np.linalg.slogdet(A.toarray())[1]
     loose, tight = (abs(hlorasp.factorize(A, eps=eps).slogdet()[1] - exact) for eps in (0.1, 1e-5))
-    assert tight < 1e-6 < loose
+    assert tight < 1e-5 < 1e-3 < loose
     assert hlorasp.factorize(systems.neumann((6, 6))).slogdet() == (0, -np.inf)

@@ -13,7 +13,7 @@ from hlorasp._analysis import clusters
 @pytest.mark.parametrize("name", systems.KINDS)
 def test_refactor_skips_the_planning(name, monkeypatch):
     A = systems.make(name)
-    first, other, b = hlorasp.factorize(A, cluster_size=8), A.copy(), systems.random_like(A)
+    first, other, b = hlorasp.factorize(A, eps=0.01, cluster_size=8), A.copy(), systems.random_like(A)
     scale = np.linspace(2, 2.2, A.shape[0])
     other.data *= np.repeat(scale, np.diff(A.indptr)) * scale[A.indices]
     monkeypatch.delattr(clusters, "by_matching")

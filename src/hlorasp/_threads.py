@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache, partial
 from itertools import pairwise
@@ -36,18 +36,19 @@ class Pool:
         """The results in order. Whatever happens, no task is still running on return."""
         if self._executor is None or len(tasks) < 2:
             return [task() for task in tasks]
-        futures = []
+        futures: list[Future[T]] = []
         try:
             for task in tasks[1:]:
                 try:
                     futures.append(self._executor.submit(task))
                 except RuntimeError as error:
                     raise MemoryError(f"could not start a thread ({error}); try threads=1") from None
-            return [tasks[0](), *(future.result() for future in futures)]
+            return [tasks[0](), *map(Future.result, futures)]
         except BaseException:
             if cancel is not None:
                 cancel()
             wait(futures)
+            futures.clear()  # or they and the traceback would keep each other, and the tasks' memory, alive
             raise
 
     def over_rows(self, kernel: Callable[..., T], count: int, *arguments: Any) -> list[T]:

@@ -19,7 +19,7 @@ _STRONG_LINK = 0.3  # of the diagonal; isotropic stencils stay at or below a qua
 _SAMPLES = 5000
 _SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
 _DECAY, _DEEPEST_DECAY = 0.7, 0.2  # upper levels are cheap, so eps shrinks by level
-_WEAK, _NEGLIGIBLE = 0.7, 0.02  # of eps
+_WEAK, _BUNDLE, _NEGLIGIBLE = 0.5, 0.5, 0.02  # of eps
 _ONE_BASIS_FROM = 1e-5
 _UNBOUNDED = 2**30
 
@@ -67,6 +67,7 @@ class Rule:
     one_basis: bool = False
     exact_modes: bool = True
     weak: float = 0
+    bundle: float = 0
     negligible: float = 0
 
 
@@ -140,4 +141,5 @@ class Settings:
         tolerance *= max(_DECAY**level, _DEEPEST_DECAY)
         exact_modes = options.near_nullspace is not None
         weak = _WEAK * tolerance if options.rank is None else 0
-        return Rule(tolerance, cap, False, one_basis, exact_modes, weak, 0 if exact_modes else _NEGLIGIBLE * tolerance)
+        negligible = 0 if exact_modes else _NEGLIGIBLE * tolerance
+        return Rule(tolerance, cap, False, one_basis, exact_modes, weak, _BUNDLE * tolerance, negligible)

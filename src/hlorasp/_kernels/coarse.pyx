@@ -49,14 +49,17 @@ cdef void freeze_weights(const Level* level, const Panel* panel, const scalar* d
 
 cdef int fill_rows(Arena* arena, const Level* level, const Job* job, Panel* panel, const scalar* tag) except -1 nogil:
     cdef int row, side, i
+    cdef scalar* values[2]
+    values[1] = NULL
     for row in job.rows[:job.count]:
         if begin_row(arena, level, job, row, panel):
             job.indices[job.indptr[row]] = panel.cluster
             for i in range(panel.nsegments):
                 job.indices[job.indptr[row] + 1 + i] = panel.segments[i].cluster
             for side in range(sides_of(level.kind)):
-                assemble(arena, level, panel, side, <scalar*>job.values[side] + job.value_start[row])
-            freeze_weights(level, panel, <scalar*>job.values[0] + job.value_start[row])
+                values[side] = <scalar*>job.values[side] + job.value_start[row]
+            assemble(arena, level, panel, values[0], values[1])
+            freeze_weights(level, panel, values[0])
             forget(panel)
     return 0
 
@@ -78,7 +81,7 @@ def count_rows(Worker worker not None, rows, clusters, next_position, indptr, va
     cdef Level* level = &worker.store.level
     cdef Panel panel
     cdef int row
-    panel.base, panel.seen = worker.marks, worker.seen
+    panel.notes = &worker.notes
     with nogil:
         for row in job.rows[:job.count]:
             if begin_row(&worker.scratch, level, &job, row, &panel):
@@ -94,7 +97,7 @@ def assemble_rows(Worker worker not None, rows, clusters, next_position, matrix)
     cdef Py_UCS4 dtype = worker.store.dtype
     cdef Panel panel
     cdef int side
-    panel.base, panel.seen = worker.marks, worker.seen
+    panel.notes = &worker.notes
     job.indices = <int*>address_of(matrix.indices, "i4", job.indptr[len(clusters)])
     for side in range(sides_of(level.kind)):
         job.values[side] = address_of(matrix.values[side], worker.store.dtype, job.value_start[len(clusters)])

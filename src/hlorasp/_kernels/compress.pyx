@@ -6,11 +6,11 @@ the interpolative decomposition (`find_basis`) or the SVD then works on that.
 
 from libc.math cimport sqrt
 
-from .dense cimport column_squares, gram, is_small, multiply, reflect, require_finite
+from .dense cimport Product, column_squares, compute, gram, is_small, multiply, product_of, reflect, require_finite
 from .lapack cimport apply_q_adjoint, blas_int, left_singular_vectors, make_reflector, pivoted_cholesky, qr
 from .memory cimport Arena, spend, take
 from .scalars cimport (clear, column, conjugate, conjugate_all, copy, inverse_root, real_part, roundoff, scalar, square,
-                       swap, times, transpose)
+                       swap, times)
 
 cdef double OVERSAMPLING = 0.25  # condensing stops this far below the tolerance
 
@@ -18,28 +18,29 @@ cdef enum:
     SHORT = 64   # rows; up to here LAPACK's calls to BLAS cost more than its arithmetic
 
 
-cdef int short_pivoted_cholesky(int n, const scalar* a, double tolerance, double* rest, scalar* factor) noexcept nogil:
+cdef int short_pivoted_cholesky(Arena* arena, int n, const scalar* a, double tolerance, scalar* factor) except -1 nogil:
     """a ~ factor factor^H from the lower triangle of a, without moving any row. Returns the rank."""
-    cdef int i, j, rank, pivot
+    cdef double* rest = <double*>take(arena, n, sizeof(double))
+    cdef Product p = Product(n, 0, 1, factor, n, NULL, n, NULL, n, -1, False, True, True, NULL, NULL, NULL)
+    cdef int i, rank, pivot
     cdef scalar* new
-    cdef scalar weight
-    cdef double scale
+    cdef double scale, top
     for i in range(n):
         rest[i] = real_part(column(a, n, i)[i])
     for rank in range(n):
-        pivot, new = 0, column(factor, n, rank)
+        pivot, top, new = 0, 0, column(factor, n, rank)
         for i in range(n):
-            pivot = i if rest[i] > rest[pivot] else pivot
-        if not rest[pivot] > tolerance:
+            if rest[i] > top:
+                pivot, top = i, rest[i]
+        if not top > tolerance:
             return rank
         for i in range(pivot):
             new[i] = conjugate(column(a, n, i)[pivot])
         copy(n - pivot, column(a, n, pivot) + pivot, new + pivot)
-        for j in range(rank):
-            weight = conjugate(column(factor, n, j)[pivot])
-            for i in range(n):
-                new[i] -= column(factor, n, j)[i] * weight
-        scale = inverse_root(rest[pivot])
+        p.inner, p.right, p.out = rank, factor + pivot, new
+        if rank:
+            compute(arena, &p, a)
+        scale = inverse_root(top)
         for i in range(n):
             new[i] = times(new[i], scale)
             rest[i] -= square(new[i])
@@ -64,7 +65,6 @@ cdef int factor_gram(Arena* arena, int rows, int columns, scalar* product, doubl
     Returns -1, with x untouched, if the answer would lie in that matrix's rounding noise.
     """
     cdef scalar* factor = <scalar*>take(arena, <Py_ssize_t>rows * rows, sizeof(scalar))
-    cdef double rest[SHORT]
     cdef double top = 0, wanted = rule.tolerance * rule.tolerance
     cdef int i, rank
     for i in range(rows):
@@ -74,8 +74,8 @@ cdef int factor_gram(Arena* arena, int rows, int columns, scalar* product, doubl
     cdef double stop = max(OVERSAMPLING * OVERSAMPLING * wanted, noise)
     if top <= stop:
         return 0 if wanted >= 4 * noise else -1
-    if rows <= SHORT:
-        rank = min(columns, short_pivoted_cholesky(rows, product, stop, rest, factor))
+    if rows <= SHORT or is_small(rows, rows, x):
+        rank = min(columns, short_pivoted_cholesky(arena, rows, product, stop, factor))
     else:
         rank = min(columns, long_pivoted_cholesky(arena, rows, product, stop, factor))
     if wanted < 4 * noise and rank <= rule.cap:
@@ -135,9 +135,9 @@ cdef int condense_before_product(Arena* arena, int n, int columns, const scalar*
         for i in range(j):
             column(product, n, j)[i] = conjugate(column(product, n, i)[j])
     multiply(arena, n, n, n, transform, n, product, half)
-    transpose(n, half)
-    conjugate_all(n * n, half)
-    multiply(arena, n, n, n, transform, n, half, product)
+    cdef Product p = product_of(n, n, n, half, n, transform, product)
+    p.right_transposed = p.conjugated = True
+    compute(arena, &p, x)
     return factor_gram(arena, n, columns, product, noise, x, rule)
 
 
@@ -145,7 +145,7 @@ cdef int condense_product(Arena* arena, int rows, int columns, const scalar* tra
                           Truncation rule) except -1 nogil:
     """`condense` for transform @ x."""
     cdef int rank = -1
-    if columns > 3 * rows and gram_may_do(rows, rule, x):
+    if columns > 2 * rows and gram_may_do(rows, rule, x):
         rank = condense_before_product(arena, rows, columns, transform, x, rule)
     if rank >= 0:
         return rank

@@ -3,8 +3,8 @@
 from libc.math cimport isfinite
 
 from .lapack cimport gemm, geru, larf
-from .memory cimport Arena, spend, take
-from .scalars cimport clear, column, is_double, parts_of, real_part, scalar
+from .memory cimport Arena, give_back, spend, take
+from .scalars cimport column, conjugate, copy, is_double, parts_of, real_part, scalar
 
 import os
 
@@ -19,7 +19,9 @@ cdef enum:
     SMALL_BYTES = 1 << 18       # a left operand up to this size stays in cache without BLAS's packing
     FLOPS_AT_ONCE = 1 << 30     # larger products are cut up, so that Ctrl-C is noticed
     READ_ONCE = 6               # with this few columns the left operand is read once, whatever its size
-    GRAM_COLUMNS = 128
+    FEW_ENTRIES = 64            # a smaller block is transposed faster entry by entry
+    BLAS_COLUMNS = 128          # the fewest that are worth a call
+    GRAM_COLUMNS = 64           # as many as stay in the first-level cache
 
 cdef const Simd* chosen = simd_select(os.environb.get(b"HLORASP_SIMD", b"avx512"))
 
@@ -45,56 +47,95 @@ cdef bint is_small(int rows, int inner, const scalar* tag) noexcept nogil:
     return parts_of(tag) == 1 and chosen.product[0] != NULL and <size_t>rows * inner * sizeof(scalar) <= SMALL_BYTES
 
 
-cdef int multiply(Arena* arena, int rows, int inner, int columns, const scalar* left, int left_stride,
-                  const scalar* right, scalar* out) except -1 nogil:
-    """out = left @ right, with `right` and `out` contiguous."""
-    cdef Product small = Product(rows, inner, columns, left, left_stride, right, 1, inner, out, rows, NULL)
-    cdef double flops = 2.0 * rows * inner
+cdef inline int listed(const int* indices, int i) noexcept nogil:
+    return i if indices == NULL else indices[i]
+
+
+cdef void add_at_places(const Product* p, int first, int count, const scalar* block, Py_ssize_t step,
+                        Py_ssize_t stride, bint conjugated) noexcept nogil:
+    """Add a block with entry (i, j) at i * step + j * stride to the product's columns from `first` on."""
+    cdef scalar* target
+    cdef const scalar* source
+    cdef scalar value
+    cdef int i, j, top = listed(p.places, 0)
+    cdef bint adjacent = step == 1 and not conjugated and listed(p.places, p.rows - 1) - top == p.rows - 1
+    for j in range(count):
+        source, target = column(block, stride, j), column(<scalar*>p.out, p.out_stride, listed(p.targets, first + j))
+        if adjacent:
+            for i in range(p.rows):
+                target[top + i] += source[i] if p.add > 0 else -source[i]
+        else:
+            for i in range(p.rows):
+                value = conjugate(source[i * step]) if conjugated else source[i * step]
+                target[listed(p.places, i)] += value if p.add > 0 else -value
+
+
+cdef int columns_by_blas(Arena* arena, const Product* p, int first, int count, const scalar* tag) except -1 nogil:
+    cdef char flipped = c"C" if p.conjugated else c"T"
+    cdef const scalar* right = column(<scalar*>p.right, 1 if p.right_transposed else p.right_stride,
+                                      listed(p.sources, first))
+    cdef scalar* out = column(<scalar*>p.out, p.out_stride, first)
+    cdef int j, stride = p.right_stride
+    if listed(p.sources, first + count - 1) - listed(p.sources, first) >= count:
+        right, stride = <scalar*>take(arena, <Py_ssize_t>p.inner * count, sizeof(scalar)), p.inner
+        for j in range(count):
+            copy(p.inner, column(<scalar*>p.right, p.right_stride, p.sources[first + j]), column(right, stride, j))
+    if p.add:
+        out = <scalar*>take(arena, <Py_ssize_t>p.rows * count, sizeof(scalar))
+    gemm(flipped if p.left_transposed else c"N", flipped if p.right_transposed else c"N", p.rows, count, p.inner,
+         <scalar*>p.left, p.left_stride, right, stride, out, p.rows if p.add else p.out_stride)
+    if p.add:
+        add_at_places(p, first, count, out, 1, p.rows, False)
+    return 0
+
+
+cdef int compute(Arena* arena, const Product* p, const scalar* tag) except -1 nogil:
+    """Narrower than simd.h: `sources` ascend, `targets` need `add`, and the identity needs `left_transposed`."""
+    cdef double flops = 2.0 * p.rows * p.inner
     cdef int count, done = 0
-    if is_small(rows, inner if columns > READ_ONCE else 0, left):
-        chosen.product[is_double(left)](&small)
-        return spend(arena, flops * columns)
-    while done < columns:
-        count = <int>min(<double>(columns - done), max(128.0, FLOPS_AT_ONCE / (flops + 1)))
-        gemm(c"N", c"N", rows, count, inner, left, left_stride, column(right, inner, done), inner,
-             column(out, rows, done), rows)
+    cdef Arena before
+    if p.rows == 0 or p.columns == 0:
+        return 0
+    if p.right == NULL:
+        if is_small(0, 0, tag) and p.rows * p.inner >= FEW_ENTRIES and p.inner >= 4:
+            chosen.product[is_double(tag)](p)
+        else:
+            add_at_places(p, 0, p.inner, <scalar*>p.left, p.left_stride, 1, p.conjugated)
+        return 0
+    if is_small(p.rows, p.inner if p.columns > READ_ONCE else 0, tag):
+        chosen.product[is_double(tag)](p)
+        return spend(arena, flops * p.columns)
+    while done < p.columns:
+        count = <int>min(<double>(p.columns - done), max(<double>BLAS_COLUMNS, FLOPS_AT_ONCE / (flops + 1)))
+        before = arena[0]
+        columns_by_blas(arena, p, done, count, tag)
+        give_back(arena, &before)
         spend(arena, flops * count)
         done += count
     return 0
 
 
-cdef int small_gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out) except -1 nogil:
-    """Band by band, over as many columns at a time as stay in cache. The product can only subtract from `out`."""
-    cdef int i, top, done = 0, band = 128 // sizeof(scalar)
-    cdef int* targets = <int*>take(arena, rows, sizeof(int))
-    cdef Product p = Product(0, 0, 0, NULL, rows, NULL, rows, 1, NULL, rows, targets)
-    for i in range(rows):
-        targets[i] = i
-    clear(rows * rows, out)
-    while done < columns:
-        p.inner, p.right, top = min(columns - done, GRAM_COLUMNS), column(x, rows, done), 0
-        while top < rows:
-            p.rows = band if rows - top > band + band // 2 else rows - top
-            p.columns, p.left, p.out = top + p.rows, <scalar*>p.right + top, out + top
-            chosen.product[is_double(x)](&p)
-            spend(arena, 2.0 * p.rows * p.columns * p.inner)
-            top += p.rows
-        done += p.inner
-    for i in range(rows * rows):
-        out[i] = -out[i]
-    return 0
+cdef int multiply(Arena* arena, int rows, int inner, int columns, const scalar* left, int left_stride,
+                  const scalar* right, scalar* out) except -1 nogil:
+    """out = left @ right, with `right` and `out` contiguous."""
+    cdef Product p = product_of(rows, inner, columns, left, left_stride, right, out)
+    return compute(arena, &p, left)
 
 
 cdef int gram(Arena* arena, int rows, int columns, const scalar* x, scalar* out) except -1 nogil:
-    """The lower triangle of x @ x^H; the rest of `out` is undefined."""
-    cdef int top = 0, count
-    if is_small(rows, rows, x):
-        return small_gram(arena, rows, columns, x, out)
-    while top < rows:
-        count = min(GRAM_COLUMNS, rows - top)
-        gemm(c"N", c"C", count, top + count, columns, x + top, rows, x, rows, out + top, rows)
-        spend(arena, 2.0 * count * (top + count) * columns)
-        top += count
+    """The lower triangle of x @ x^H, band by band; the rest of `out` is undefined."""
+    cdef bint small = is_small(rows, rows, x)
+    cdef int top, done = 0, band = 128 // sizeof(scalar) if small else BLAS_COLUMNS
+    cdef Product p = Product(0, 0, 0, NULL, rows, NULL, rows, NULL, rows, 0, False, True, True, NULL, NULL, NULL)
+    while done < columns:
+        p.inner = GRAM_COLUMNS if small and columns - done > 3 * GRAM_COLUMNS // 2 else columns - done
+        p.right, p.add, p.columns = column(x, rows, done), done > 0, rows
+        while p.columns > 0:
+            top = max(p.columns - band, 0)
+            p.rows, p.left, p.out = p.columns - top, <scalar*>p.right + top, out + top
+            compute(arena, &p, x)
+            p.columns = top
+        done += p.inner
     return 0
 
 
@@ -119,8 +160,12 @@ cdef void reflect(int rows, int columns, scalar* v, scalar tau, scalar* a, int s
 
 
 cdef void column_squares(int rows, int columns, const scalar* a, int stride, double* out) noexcept nogil:
-    cdef Strip strip = Strip(rows * parts_of(a), columns, a, NULL, stride * parts_of(a), 0)
-    chosen.column_squares[is_double(a)](&strip, out)
+    chosen.column_squares[is_double(a)](rows * parts_of(a), columns, a, <Py_ssize_t>stride * parts_of(a), out)
+
+
+cdef void bundle(Bundles plan, const scalar* a, scalar* out) noexcept nogil:
+    plan.rows *= parts_of(a)
+    chosen.bundle[is_double(a)](&plan, a, out)
 
 
 cdef int require_finite(double value) except -1 nogil:

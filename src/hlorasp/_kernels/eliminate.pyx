@@ -1,16 +1,16 @@
 """Low-rank elimination of a range of clusters (the loop of the paper's Algorithm 1)."""
 
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
 from .compress cimport Truncation
-from .dense cimport column_squares, flush_subnormals, multiply, restore_mode
+from .dense cimport Product, column_squares, compute, flush_subnormals, multiply, product_of, restore_mode
 from .layout cimport Header, values_of
 from .memory cimport Arena, acquire, address_of, rewind, take
 from .panel cimport forget, lay_out
 from .scalars cimport GENERAL, column, complex64, complex128, copy, scalar, set_identity, sides_of, square
 from .step cimport Rule, Step, Tally, split
-from .store cimport Coupling, Level, Record, Segment, Worker, coupling_bytes, coupling_offsets, discard
+from .store cimport (Coupling, Level, Record, Segment, Series, Worker, coupling_bytes, coupling_offsets, deliver,
+                     empty_inbox, following)
 
 
 # The unused rest of the arrays that take the factor.
@@ -30,28 +30,30 @@ cdef int write_fine_rows(Arena* arena, Arena* lasting, Level* level, const Step*
     cdef Record* record = level.records + step.panel.cluster
     cdef int i, j, first, side, count = 0, m = step.block.size, sides = sides_of(level.kind)
     cdef Segment* segments = <Segment*>take(arena, step.panel.nsegments, sizeof(Segment))
+    cdef int* sources = <int*>take(arena, step.ncolumns + 1, sizeof(int))
     cdef Segment segment
     record.rank, record.fine, record.positive = step.rank, m - step.rank, step.positive
     record.slots, record.factor = out.slots, column(<scalar*>out.values, m, sides * m)
     for i in range(step.panel.nsegments if record.fine else 0):
         segment, first = step.panel.segments[i], count
         for j in range(segment.first - m, segment.first - m + segment.count):
-            if step.near[j]:
-                record.slots[count] = step.slots[j]
-                for side in range(sides):
-                    copy(m, column(<scalar*>step.outer[side], m, j), column(<scalar*>step.work[side], m, count))
-                count += 1
-        if count > first:
-            segments[record.nsegments] = Segment(segment.cluster, first, count - first)
-            record.nsegments += 1
+            sources[count] = j
+            count += step.near[j]
+        segments[record.nsegments] = Segment(segment.cluster, first, count - first)
+        record.nsegments += count > first
     record.ncolumns = count
+    for j in range(count):
+        record.slots[j] = step.slots[sources[j]]
     record.segments = <Segment*>take(lasting, record.nsegments, sizeof(Segment))
     for i in range(record.nsegments):
         record.segments[i] = segments[i]
+    cdef Product p
     for side in range(sides):
         copy(m * m, <scalar*>step.block.transform[side], column(<scalar*>out.values, m, side * m))
-        multiply(arena, record.fine, m, count, <scalar*>step.block.transform[side] + step.rank, m,
-                 <scalar*>step.work[side], column(<scalar*>record.factor, record.fine, side * count))
+        p = product_of(record.fine, m, count, <scalar*>step.block.transform[side] + step.rank, m, step.outer[side],
+                       column(<scalar*>record.factor, record.fine, side * count))
+        p.sources = sources
+        compute(arena, &p, tag)
     out.headers[0] = Header(level.start[step.panel.cluster], m, step.rank, step.positive, count)
     out.values = <scalar*>out.values + values_of(out.headers, sides)
     out.values_left -= values_of(out.headers, sides)
@@ -61,26 +63,27 @@ cdef int write_fine_rows(Arena* arena, Arena* lasting, Level* level, const Step*
     return 0
 
 
-cdef Coupling* add_coupling(Level* level, int s, int t, int count, char** pool) except NULL nogil:
-    """A coupling to a later cluster is freed when that is processed. The others last, and come from the pool."""
-    cdef Record* record = level.records + s
-    cdef Coupling* block = record.couplings + record.ncouplings
-    cdef int64_t nbytes = coupling_bytes(level, record.rank, count)
-    block[0] = Coupling(t, count, pool[0])
-    if t > s:
-        block.data = acquire(level.ledger, nbytes)
-    else:
-        pool[0] += (nbytes + 7) & -8
-    record.ncouplings += 1
+# The coarse rows of a step, and which of their columns are worth keeping.
+cdef struct Coarse:
+    void* values[2]    # rank x ncolumns
+    int* kept
+    int* first         # per segment and one more: where its part of `kept` begins
+
+
+cdef Coupling* append_coupling(const Level* level, Series* series, const Step* step, int t, int count) noexcept nogil:
+    cdef Coupling* block = series.end
+    block[0] = Coupling(NULL, step.panel.cluster, t, step.rank, count)
+    series.end = following(level, block)
     return block
 
 
-cdef void fill_own_coupling(const Level* level, const Step* step, Coupling* block, scalar* values) noexcept nogil:
+cdef void fill_own_coupling(const Level* level, const Step* step, Coupling* block, const scalar* tag) noexcept nogil:
     cdef int i, j, k = step.rank, m = step.block.size
     cdef const scalar* middle = <scalar*>step.block.middle
+    cdef scalar* values = <scalar*>(block + 1)
     set_identity(k, values)
     for j in range(k):
-        coupling_offsets(level, k, block)[j] = j
+        coupling_offsets(level, block)[j] = j
         if not step.identity:
             copy(k, column(middle, m, j), column(values, k, j))
         if level.kind == GENERAL:
@@ -88,79 +91,77 @@ cdef void fill_own_coupling(const Level* level, const Step* step, Coupling* bloc
                 column(values, k, k + j)[i] = column(middle, m, i)[j]
 
 
-cdef void fill_coupling(const Level* level, const Step* step, Segment segment, const char* kept, Coupling* block,
-                        scalar* values) noexcept nogil:
-    cdef int i, j, side, k = step.rank, m = step.block.size
-    cdef int* offsets = coupling_offsets(level, k, block)
-    cdef const scalar* source
-    if block.count == segment.count:
-        memcpy(offsets, step.panel.offsets + segment.first, block.count * sizeof(int))
+cdef void fill_coupling(const Level* level, const Step* step, const Coarse* rows, const int* kept, Coupling* block,
+                        const scalar* tag) noexcept nogil:
+    cdef int j, side, k = step.rank, count = block.count, start = level.start[block.cluster]
+    cdef int* offsets = coupling_offsets(level, block)
+    for j in range(count):
+        offsets[j] = step.slots[kept[j]] - start
     for side in range(sides_of(level.kind)):
-        if block.count == segment.count:
-            copy(k * block.count, column(<scalar*>step.work[side], k, segment.first - m), values)
-            values += k * block.count
-            continue
-        for j in range(segment.first, segment.first + segment.count):
-            if kept[j - m]:
-                source = column(<scalar*>step.work[side], k, j - m)
-                for i in range(k):
-                    values[i] = source[i]
-                values += k
-                if side == 0:
-                    offsets[0] = step.panel.offsets[j]
-                    offsets += 1
+        copy(k * count, column(<scalar*>rows.values[side], k, kept - rows.kept),
+             column(<scalar*>(block + 1), k, side * count))
 
 
-cdef char* compute_coarse_rows(Arena* arena, const Level* level, const Rule* rule, const Step* step,
-                               const scalar* tag) except NULL nogil:
-    """Leave (coarse rows of T) times the panel in `step.work`, and return which columns are worth keeping."""
-    cdef int j, side, k = step.rank, m = step.block.size, n = step.ncolumns
-    cdef double* squares = <double*>take(arena, n, sizeof(double))
-    cdef char* kept = <char*>take(arena, n, 1)
-    for side in range(sides_of(level.kind)):
-        multiply(arena, k, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side],
-                 <scalar*>step.work[side])
-        column_squares(k, n, <scalar*>step.work[side], k, squares)
-        for j in range(n):
-            kept[j] = (side and kept[j]) | (squares[j] * square(level.weights[step.slots[j]]) > square(rule.negligible))
-    return kept
+cdef int compute_coarse_rows(Arena* arena, const Level* level, const Rule* rule, const Step* step, Coarse* rows,
+                             const scalar* tag) except -1 nogil:
+    """Multiply the panel by the coarse rows of T, and close up the columns that are not negligible."""
+    cdef int i, j, side, count = 0, k = step.rank, m = step.block.size, n = step.ncolumns, sides = sides_of(level.kind)
+    cdef double* squares = <double*>take(arena, sides * <int64_t>n, sizeof(double))
+    cdef double* other = squares + (sides - 1) * <int64_t>n
+    cdef scalar* values
+    cdef Segment segment
+    rows.kept = <int*>take(arena, n + 1, sizeof(int))
+    rows.first = <int*>take(arena, step.panel.nsegments + 1, sizeof(int))
+    for side in range(sides):
+        rows.values[side] = values = <scalar*>take(arena, <int64_t>k * n, sizeof(scalar))
+        multiply(arena, k, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side], values)
+        column_squares(k, n, values, k, other if side else squares)
+    for i in range(step.panel.nsegments):
+        segment, rows.first[i] = step.panel.segments[i], count
+        for j in range(segment.first - m, segment.first - m + segment.count):
+            rows.kept[count] = j
+            count += max(squares[j], other[j]) * square(step.weights[j]) > square(rule.negligible)
+    rows.first[step.panel.nsegments] = count
+    for side in range(sides if count < n else 0):
+        values = <scalar*>rows.values[side]
+        for j in range(count):
+            for i in range(k):
+                column(values, k, j)[i] = column(values, k, rows.kept[j])[i]
+    return 0
 
 
 cdef int write_coarse_rows(Arena* arena, Arena* lasting, Level* level, const Rule* rule, const Step* step,
                            const scalar* tag) except -1 nogil:
-    cdef int i, j, s = step.panel.cluster, k = step.rank, m = step.block.size, total = 1, earlier = 0
-    cdef const char* kept = compute_coarse_rows(arena, level, rule, step, tag)
-    cdef int* counts = <int*>take(arena, step.panel.nsegments, sizeof(int))
-    cdef int64_t nbytes = coupling_bytes(level, k, k) + 8
-    cdef const Segment* segments = step.panel.segments
+    cdef int i, t, count, s = step.panel.cluster, k = step.rank
+    cdef Record* record = level.records + s
+    cdef int64_t passing_bytes = 0, lasting_bytes = coupling_bytes(level, k, k)
     cdef Coupling* block
+    cdef Coarse rows
+    compute_coarse_rows(arena, level, rule, step, &rows, tag)
     for i in range(step.panel.nsegments):
-        counts[i] = 0
-        for j in range(segments[i].first - m, segments[i].first - m + segments[i].count):
-            counts[i] += kept[j]
-        total += counts[i] > 0
-        if segments[i].cluster < s:
-            earlier += 1
-            nbytes += (coupling_bytes(level, k, counts[i]) + 7) & -8
-    level.records[s].couplings = <Coupling*>take(lasting, total, sizeof(Coupling))
-    cdef char* pool = <char*>take(lasting, nbytes, 1)
-    for i in range(step.panel.nsegments + 1):
-        if i == earlier:
-            block = add_coupling(level, s, s, k, &pool)
-            level.records[s].hint = level.records[s].ncouplings
-            fill_own_coupling(level, step, block, <scalar*>block.data)
-        if i < step.panel.nsegments and counts[i]:
-            block = add_coupling(level, s, segments[i].cluster, counts[i], &pool)
-            fill_coupling(level, step, segments[i], kept, block, <scalar*>block.data)
+        t, count = step.panel.segments[i].cluster, rows.first[i + 1] - rows.first[i]
+        if s < t < level.nactive:
+            passing_bytes += (count > 0) * coupling_bytes(level, k, count)
+            record.waiting += count > 0
+        else:
+            lasting_bytes += (count > 0) * coupling_bytes(level, k, count)
+    record.lasting.first = record.lasting.end = <Coupling*>take(lasting, lasting_bytes, 1)
+    if passing_bytes:
+        record.passing.first = record.passing.end = <Coupling*>acquire(level.ledger, passing_bytes)
+    fill_own_coupling(level, step, append_coupling(level, &record.lasting, step, s, k), tag)
+    for i in range(step.panel.nsegments):
+        t, count = step.panel.segments[i].cluster, rows.first[i + 1] - rows.first[i]
+        if count:
+            block = append_coupling(level, &record.passing if s < t < level.nactive else &record.lasting, step, t, count)
+            fill_coupling(level, step, &rows, rows.kept + rows.first[i], block, tag)
+            deliver(level, block)
     return 0
 
 
 cdef void retire(Level* level, const Step* step) noexcept nogil:
     """Free the couplings that went into the panel, and give the coarse unknowns their weight."""
     cdef int i, s = step.panel.cluster
-    for i in range(step.panel.nreach):
-        if step.panel.incoming[i] != NULL:
-            discard(level, step.panel.reach[i], step.panel.incoming[i])
+    empty_inbox(level, s)
     for i in range(step.rank):
         level.weights[level.start[s] + i] = 1
 
@@ -188,7 +189,7 @@ cdef int eliminate_range(Worker worker, const Rule* rule, int first, int last, O
     cdef Level* level = &worker.store.level
     cdef Step step
     cdef unsigned mode = flush_subnormals()
-    step.panel.base, step.panel.seen = worker.marks, worker.seen
+    step.panel.notes = &worker.notes
     try:
         with nogil:
             while first < last:
@@ -210,7 +211,7 @@ def eliminate(Worker worker not None, rule, int first, int last, headers, slots,
     """
     cdef str dtype = worker.store.dtype
     cdef Rule settings = Rule(Truncation(rule.tolerance, rule.cap), rule.relative, rule.one_basis,
-                              rule.exact_modes, rule.weak, rule.negligible)
+                              rule.exact_modes, rule.weak, rule.bundle, rule.negligible)
     cdef Header* start = <Header*>address_of(headers, "i4", 5 * <int64_t>(last - first))
     cdef Output out = Output(start, <int*>address_of(slots, "i4", 0), address_of(values, dtype, 0),
                              len(slots), len(values), 0, 0)

@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 
 from .memory cimport address_of
 from .scalars cimport sides_of
-from .store cimport Coupling, Level, Record, Segment, Store, coupling_bytes
+from .store cimport Coupling, Level, Record, Segment, Series, Store, coupling_bytes, deliver, following
 
 import numpy as np
 
@@ -47,21 +47,34 @@ cdef void shift_slots(const Level* level, const Segment* segment, int* slots, in
         slots[j] += direction * level.start[segment.cluster]
 
 
+cdef int write_couplings(Cursor* cursor, const Level* level, Series series, int receiver,
+                         const int* names) noexcept nogil:
+    cdef Coupling* block = series.first
+    cdef Coupling* written
+    cdef int count = 0
+    while block != series.end:
+        if level.owner[block.cluster] == receiver:
+            written = <Coupling*>write(cursor, block, coupling_bytes(level, block.rank, block.count))
+            if written != NULL:
+                written.cluster = names[block.cluster]
+            count += 1
+        block = following(level, block)
+    return count
+
+
 cdef void write_record(Cursor* cursor, const Level* level, int cluster, int receiver, const int* names) noexcept nogil:
     cdef const Record* record = level.records + cluster
     cdef Record head = record[0]
-    cdef Coupling block
     cdef bint adjacent = False
     cdef int i
     for i in range(record.nsegments):
         adjacent |= level.owner[record.segments[i].cluster] == receiver
     if not adjacent:
         head.nsegments = head.ncolumns = 0
-    head.ncouplings = head.hint = 0
-    for i in range(record.ncouplings):
-        head.ncouplings += level.owner[record.couplings[i].cluster] == receiver
+    head.passing = head.lasting = Series(NULL, NULL)
+    head.waiting = 0
     write(cursor, names + cluster, sizeof(int))
-    write(cursor, &head, sizeof(Record))
+    cdef Record* written = <Record*>write(cursor, &head, sizeof(Record))
     cdef Segment* segments = <Segment*>write(cursor, record.segments, head.nsegments * sizeof(Segment))
     cdef int* slots = <int*>write(cursor, record.slots, head.ncolumns * sizeof(int))
     for i in range(head.nsegments if cursor.data != NULL else 0):
@@ -69,14 +82,10 @@ cdef void write_record(Cursor* cursor, const Level* level, int cluster, int rece
         segments[i].cluster = names[segments[i].cluster]
     write(cursor, record.factor, factor_bytes(level, &head))
     write(cursor, <char*>level.modes + mode_bytes(level, level.start[cluster]), mode_bytes(level, head.rank))
-    for i in range(record.ncouplings):
-        if level.owner[record.couplings[i].cluster] == receiver:
-            block = Coupling(names[record.couplings[i].cluster], record.couplings[i].count, NULL)
-            write(cursor, &block, sizeof(Coupling))
-    for i in range(record.ncouplings):
-        block = record.couplings[i]
-        if level.owner[block.cluster] == receiver:
-            write(cursor, block.data, coupling_bytes(level, head.rank, block.count))
+    cdef int count = write_couplings(cursor, level, record.passing, receiver, names)
+    count += write_couplings(cursor, level, record.lasting, receiver, names)
+    if written != NULL:
+        written.waiting = count
 
 
 def pack(Store store not None, clusters, int receiver, names):
@@ -125,10 +134,12 @@ cdef void read_record(Cursor* cursor, Level* level, const Directory* directory) 
     cdef int64_t nbytes = mode_bytes(level, record.rank)
     if nbytes:
         memcpy(<char*>level.modes + mode_bytes(level, level.start[cluster]), advance(cursor, nbytes), nbytes)
-    record.couplings = <Coupling*>advance(cursor, record.ncouplings * sizeof(Coupling))
-    for i in range(record.ncouplings):
-        record.couplings[i].cluster = look_up(directory, record.couplings[i].cluster)
-        record.couplings[i].data = advance(cursor, coupling_bytes(level, record.rank, record.couplings[i].count))
+    cdef Coupling* block
+    for i in range(record.waiting):
+        block = <Coupling*>(cursor.data + cursor.used)
+        advance(cursor, coupling_bytes(level, block.rank, block.count))
+        block.source, block.cluster = cluster, look_up(directory, block.cluster)
+        deliver(level, block)
     for i in range(record.rank):
         level.weights[level.start[cluster] + i] = 1
 

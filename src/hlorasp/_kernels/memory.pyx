@@ -36,11 +36,16 @@ cdef class Budget:
     """The memory that one factorization may hold, and the flag that stops its threads."""
 
     def __cinit__(self, limit=None, countdown=-1):
-        self.ledger = Ledger(0, -1 if limit is None else min(limit, INT64_MAX), countdown, False)
+        self.ledger = Ledger(0, 0, -1 if limit is None else min(limit, INT64_MAX), countdown, False)
 
     @property
     def limit(self):
         return None if self.ledger.limit < 0 else self.ledger.limit
+
+    @property
+    def held(self):
+        """Bytes that the kernels have allocated and not freed."""
+        return self.ledger.held
 
     def reserve(self, int64_t nbytes):
         """Book memory that Python is about to allocate."""
@@ -71,12 +76,14 @@ cdef void* acquire(Ledger* ledger, int64_t nbytes) except NULL nogil:
         atomic_add(&ledger.used, -nbytes)
         with gil:
             raise MemoryError(f"could not allocate {nbytes:,} bytes")
+    atomic_add(&ledger.held, nbytes)
     return memory
 
 
 cdef void release(Ledger* ledger, void* memory, int64_t nbytes) noexcept nogil:
     if memory != NULL:
         free(memory)
+        atomic_add(&ledger.held, -nbytes)
         atomic_add(&ledger.used, -nbytes)
 
 
@@ -139,8 +146,14 @@ cdef void release_chain(Ledger* ledger, Block* block) noexcept nogil:
 
 cdef int spend(Arena* arena, double flops) except -1 nogil:
     arena.flops += flops
-    if arena.flops > arena.next_poll:
-        arena.next_poll = arena.flops + FLOPS_BETWEEN_POLLS
+    return attend(arena, flops)
+
+
+cdef int attend(Arena* arena, double effort) except -1 nogil:
+    """Look for Ctrl-C if that is due, after work that took as long as `effort` flops."""
+    arena.until_poll -= effort
+    if arena.until_poll < 0:
+        arena.until_poll = FLOPS_BETWEEN_POLLS
         with gil:
             PyErr_CheckSignals()
             if arena.ledger.cancelled:

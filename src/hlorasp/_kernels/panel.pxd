@@ -1,7 +1,7 @@
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 
 from .memory cimport Arena
-from .store cimport Coupling, Level, Segment
+from .store cimport Level, Notes, Segment
 
 cdef extern from * nogil:
     void prefetch "__builtin_prefetch"(const void* address)
@@ -23,13 +23,9 @@ cdef struct Panel:
     int ncolumns         # the diagonal block comes first
     int nsegments
     Segment* segments    # of the columns after the diagonal block, sorted by cluster
-    int* offsets         # per column: its offset in its cluster
-    int nreach
-    int* reach           # the clusters within distance two, sorted
-    Coupling** incoming  # per entry of `reach`: its coupling to this cluster, if it was processed later
-    uint64_t* seen
-    int* base            # per cluster of the level: where its part of `place` begins, or -1
-    int* place           # per unknown within reach: its column, or -1
+    int* slots           # per column
+    Notes* notes
+    int* place           # per unknown of a cluster in the row, from its `notes.base` on: its column
     int nupdates
     Update* updates
 
@@ -39,12 +35,12 @@ cdef inline int version(const Panel* panel, int cluster) noexcept nogil:
     return cluster if cluster < panel.now else -1
 
 
-cdef inline bint is_current(const Panel* panel, const Coupling* own) noexcept nogil:
-    return panel.base[own.cluster] >= 0 and version(panel, own.cluster) <= panel.cluster
+cdef inline bint is_neighbour(const Panel* panel, int cluster) noexcept nogil:
+    return panel.notes.ring[cluster] == 2 * <unsigned>panel.cluster
 
 
 cdef inline void prefetch_all(const void* address, int64_t nbytes) noexcept nogil:
-    """A step reads small pieces of some eighty records; asking for them early lets the cache misses overlap."""
+    """A step reads small pieces of many records; asking for them early lets the cache misses overlap."""
     cdef int64_t at
     for at in range(0, min(nbytes, 512), 64):
         prefetch(<char*>address + at)

@@ -1,248 +1,224 @@
-"""The structure of a block row: the clusters within distance two, its sources, and its nonzero columns."""
+"""The structure of a block row: its sources, and its nonzero columns."""
 
 from libc.limits cimport INT_MAX
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from .memory cimport Arena, spend, take
+from .memory cimport Arena, attend, take
 from .sorting cimport sort
-from .store cimport Coupling, Level, Node, Record, Rows, Segment, coupling_bytes
+from .store cimport Coupling, Level, Node, Notes, Record, Rows, Segment, coupling_bytes, following
 
 cdef extern from * nogil:
-    """
-    #define load_hint(hint) __atomic_load_n(hint, __ATOMIC_RELAXED)
-    #define store_hint(hint, value) __atomic_store_n(hint, value, __ATOMIC_RELAXED)
-    """
-    int load_hint(int* hint)
-    void store_hint(int* hint, int value)
     int lowest_bit "__builtin_ctzll"(uint64_t word)
+
+cdef enum:
+    EFFORT = 1000   # flops that take about as long as the bookkeeping of one column
 
 
 cdef inline int width(const Level* level, const Panel* panel, int cluster) noexcept nogil:
     return level.records[cluster].rank if cluster < panel.now else level.size[cluster]
 
 
-cdef inline int visit(uint64_t* seen, int* words, int count, int cluster) noexcept nogil:
-    words[count] = cluster >> 6
-    count += seen[cluster >> 6] == 0
-    seen[cluster >> 6] |= <uint64_t>1 << (cluster & 63)
-    return count
+cdef inline void touch(Notes* notes, int cluster) noexcept nogil:
+    cdef uint64_t word = notes.seen[cluster >> 6]
+    cdef int count = notes.nwords
+    notes.seen[cluster >> 6] = word | <uint64_t>1 << (cluster & 63)
+    notes.words[count] = cluster >> 6
+    notes.nwords = count + (word == 0)
 
 
-cdef int find_reach(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
-    """A held cluster is never eliminated, so no fill passes through it. A bitmap does most of the sorting."""
-    cdef int p, word, s = panel.cluster
-    cdef int64_t i, j, bound = 2
-    for i in range(level.indptr[s], level.indptr[s + 1]):
-        p = level.neighbours[i]
-        bound += 1 + (level.indptr[p + 1] - level.indptr[p] if p < level.nactive else 0)
-    bound = min(bound, level.nclusters + 1)
-    cdef int* words = <int*>take(arena, bound, sizeof(int))
-    panel.reach, panel.nreach = <int*>take(arena, bound, sizeof(int)), 0
-    cdef int count = visit(panel.seen, words, 0, s)
-    for i in range(level.indptr[s], level.indptr[s + 1]):
-        p = level.neighbours[i]
-        count = visit(panel.seen, words, count, p)
-        if p < level.nactive:
-            for j in range(level.indptr[p], level.indptr[p + 1]):
-                count = visit(panel.seen, words, count, level.neighbours[j])
-    sort(words, count)
-    for word in words[:count]:
-        while panel.seen[word]:
-            panel.reach[panel.nreach] = p = 64 * word + lowest_bit(panel.seen[word])
-            prefetch(level.records + p)
-            panel.nreach += 1
-            panel.seen[word] &= panel.seen[word] - 1
-    return 0
+cdef inline void stamp_neighbours(const Level* level, unsigned* ring, int cluster, unsigned stamp) noexcept nogil:
+    cdef int t
+    for t in level.neighbours[level.indptr[cluster]:level.indptr[cluster + 1]]:
+        ring[t] = stamp
 
 
-cdef inline Coupling* find_coupling(Record* record, int cluster) noexcept nogil:
-    """Clusters mostly ask in ascending order, so the search starts where the last one ended."""
-    cdef Coupling* blocks = record.couplings
-    cdef int at = load_hint(&record.hint), middle, high = record.ncouplings
-    if (at > 0 and blocks[at - 1].cluster >= cluster) or (at < high and blocks[at].cluster < cluster):
-        at = 0
-        while at < high:
-            middle = (at + high) >> 1
-            if blocks[middle].cluster < cluster:
-                at = middle + 1
-            else:
-                high = middle
-    cdef bint found = at < record.ncouplings and blocks[at].cluster == cluster
-    store_hint(&record.hint, at + found)
-    return blocks + at if found else NULL
-
-
-cdef int find_incoming(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
-    cdef int i, t, own = version(panel, panel.cluster)
-    cdef Coupling* block
-    panel.incoming = <Coupling**>take(arena, panel.nreach, sizeof(Coupling*))
-    for t in panel.reach[:panel.nreach]:
-        if version(panel, t) > own:
-            prefetch(level.records[t].couplings + load_hint(&level.records[t].hint))
-    for i in range(panel.nreach):
-        t, block = panel.reach[i], NULL
-        if panel.base[t] >= 0 and version(panel, t) > own:
-            block = find_coupling(level.records + t, panel.cluster)
-        if block != NULL:
-            prefetch_all(block.data, coupling_bytes(level, level.records[t].rank, block.count))
-        panel.incoming[i] = block
-    return 0
-
-
-cdef void prefetch_sources(const Level* level, const Panel* panel) noexcept nogil:
-    cdef int p, node, s = panel.cluster
-    cdef const Record* record
+cdef void stamp_second_ring(const Level* level, unsigned* ring, int s) noexcept nogil:
+    """A held cluster is never eliminated, so no fill passes through it."""
+    cdef int p
     for p in level.neighbours[level.indptr[s]:level.indptr[s + 1]]:
-        if version(panel, p) > version(panel, s):
-            record = level.records + p
-            prefetch_all(record.segments, record.nsegments * sizeof(Segment))
-            prefetch_all(record.slots, record.ncolumns * sizeof(int))
-    if s >= panel.now:
-        for node in level.members[level.member_start[s]:level.member_start[s + 1]]:
-            prefetch(level.rows.indices + level.rows.indptr[node])
-            prefetch(<char*>level.rows.values[0] + level.itemsize * level.rows.value_start[node])
+        if p < level.nactive:
+            stamp_neighbours(level, ring, p, 2 * <unsigned>s + 1)
+    stamp_neighbours(level, ring, s, 2 * <unsigned>s)
 
 
-cdef int find_updates(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
-    cdef int j, p, s = panel.cluster
-    cdef int64_t i
-    cdef const Record* record
-    cdef Segment segment
-    cdef Update update
-    panel.updates = <Update*>take(arena, level.indptr[s + 1] - level.indptr[s], sizeof(Update))
-    panel.nupdates = 0
-    for i in range(level.indptr[s], level.indptr[s + 1]):
-        p = level.neighbours[i]
-        if version(panel, p) <= version(panel, s):
-            continue
-        record = level.records + p
-        update = Update(p, Segment(s, 0, 0), 0, 0)
-        for j in range(record.nsegments):
-            segment = record.segments[j]
-            if segment.cluster == s:
-                update.own = segment
-            if segment.cluster < p:
-                update.stale = segment.first + segment.count
-            if segment.cluster < panel.now:
-                update.fresh = segment.first + segment.count
-        if update.own.count:
-            panel.updates[panel.nupdates] = update
-            panel.nupdates += 1
-    return 0
-
-
-cdef inline void mark_range(int* place, int count) noexcept nogil:
-    cdef int i
-    for i in range(count):
-        place[i] = 0
+cdef void prefetch_rows(const Level* level, int s) noexcept nogil:
+    """A cluster's rows lie all over the matrix: ask for the next cluster's, and for where those after it begin."""
+    cdef const Rows* rows = &level.rows
+    cdef int node, side
+    if s + 2 >= level.nclusters:
+        return
+    for node in level.members[level.member_start[s + 2]:level.member_start[s + 3]]:
+        prefetch(rows.indptr + node)
+    for node in level.members[level.member_start[s + 1]:level.member_start[s + 2]]:
+        prefetch(rows.indices + rows.indptr[node])
+        prefetch(rows.nodes + node)
+        for side in range(1 + (rows.values[1] != NULL)):
+            prefetch(<char*>rows.values[side] + level.itemsize * rows.value_start[node])
 
 
 cdef void mark_matrix(const Level* level, Panel* panel) noexcept nogil:
+    """Entries beyond distance two are dropped. They exist only where neighbours were pruned or held back."""
     cdef const Rows* rows = &level.rows
-    cdef int64_t i, j
+    cdef Notes notes = panel.notes[0]
+    cdef int member, index, s = panel.cluster, now = panel.now
+    cdef bint widened = False
     cdef Node node
-    for i in range(level.member_start[panel.cluster], level.member_start[panel.cluster + 1]):
-        for j in range(rows.indptr[level.members[i]], rows.indptr[level.members[i] + 1]):
-            node = rows.nodes[rows.indices[j]]
-            if node.cluster >= panel.now and panel.base[node.cluster] >= 0:
-                panel.place[panel.base[node.cluster] + node.offset] = 0
-                mark_range(panel.place + panel.base[node.cluster] + node.offset + 1, node.size - 1)
+    cdef char* marked
+    for member in level.members[level.member_start[s]:level.member_start[s + 1]]:
+        for index in rows.indices[rows.indptr[member]:rows.indptr[member + 1]]:
+            node = rows.nodes[index]
+            if node.cluster < now or node.cluster == s:
+                continue
+            if notes.ring[node.cluster] >> 1 != <unsigned>s and not widened:
+                stamp_second_ring(level, notes.ring, s)
+                widened = True
+            if notes.ring[node.cluster] >> 1 == <unsigned>s:
+                touch(&notes, node.cluster)
+                marked = notes.marked + level.start[node.cluster] + node.offset
+                if node.size == 1:
+                    marked[0] = True
+                else:
+                    memset(marked, True, node.size)
+    panel.notes.nwords = notes.nwords
 
 
-cdef void mark_records(const Level* level, Panel* panel) noexcept nogil:
+cdef void mark_couplings(const Level* level, Panel* panel) noexcept nogil:
     cdef const Record* record = level.records + panel.cluster
-    cdef const Update* update
+    cdef const Coupling* block = level.inbox[panel.cluster]
+    while block != NULL:
+        prefetch(block.next)
+        prefetch_all(block, coupling_bytes(level, block.rank, block.count))
+        touch(panel.notes, block.source)
+        block = block.next
+    block = record.lasting.first
+    while block != record.lasting.end:
+        touch(panel.notes, block.cluster)
+        block = following(level, block)
+
+
+cdef void add_update(const Level* level, Panel* panel, int p) noexcept nogil:
+    """List the neighbour's update, if it has one, and mark its columns."""
+    cdef const Record* record = level.records + p
+    cdef Update update = Update(p, Segment(panel.cluster, 0, 0), 0, 0)
+    cdef Notes notes = panel.notes[0]
     cdef Segment segment
-    cdef int i, j, k, t, shift
-    for i in range(record.ncouplings):
-        if is_current(panel, record.couplings + i):
-            panel.place[panel.base[record.couplings[i].cluster]] = 0
-    for i in range(panel.nreach):
-        t = panel.reach[i]
-        if panel.incoming[i] != NULL:
-            panel.place[panel.base[t]] = 0
-    for i in range(panel.nupdates):
-        update = panel.updates + i
-        record = level.records + update.cluster
-        for j in range(record.nsegments):
-            segment = record.segments[j]
-            t = segment.cluster
-            if panel.base[t] >= 0 and version(panel, t) < update.cluster:
-                shift = panel.base[t] - level.start[t]
-                for k in range(segment.first, segment.first + (segment.count if t >= panel.now else 1)):
-                    panel.place[shift + record.slots[k]] = 0
+    cdef int i, slot
+    for i in range(record.nsegments):
+        if record.segments[i].cluster == panel.cluster:
+            update.own = record.segments[i]
+    if update.own.count == 0:
+        return
+    for i in range(record.nsegments):
+        segment = record.segments[i]
+        if segment.cluster < p:
+            update.stale = segment.first + segment.count
+        if segment.cluster < panel.now:
+            update.fresh = segment.first + segment.count
+        if version(panel, segment.cluster) < p:
+            touch(&notes, segment.cluster)
+    for slot in record.slots[update.fresh:record.ncolumns]:
+        notes.marked[slot] = True
+    panel.notes.nwords = notes.nwords
+    panel.updates[panel.nupdates] = update
+    panel.nupdates += 1
 
 
-cdef inline bint any_marked(const int* place, int count) noexcept nogil:
-    cdef int i, all_bits = -1
-    for i in range(count):
-        all_bits &= place[i]
-    return all_bits == 0
+cdef int mark_sources(Arena* arena, const Level* level, Panel* panel) except -1 nogil:
+    cdef int p, s = panel.cluster, own = version(panel, s), count = 0
+    cdef int64_t degree = level.indptr[s + 1] - level.indptr[s]
+    cdef int* recent = <int*>take(arena, degree + 1, sizeof(int))
+    cdef const Record* record
+    for p in level.neighbours[level.indptr[s]:level.indptr[s + 1]]:
+        recent[count] = p
+        count += version(panel, p) > own
+    for p in recent[:count]:
+        record = level.records + p
+        prefetch_all(record.segments, record.nsegments * sizeof(Segment))
+        prefetch_all(record.slots, record.ncolumns * sizeof(int))
+    touch(panel.notes, s)
+    if s >= panel.now:
+        stamp_neighbours(level, panel.notes.ring, s, 2 * <unsigned>s)
+        mark_matrix(level, panel)
+        prefetch_rows(level, s)
+    mark_couplings(level, panel)
+    panel.updates, panel.nupdates = <Update*>take(arena, count, sizeof(Update)), 0
+    for p in recent[:count]:
+        add_update(level, panel, p)
+    return 0
 
 
-cdef inline void number_cluster(Panel* panel, int t, int count, bint whole) noexcept nogil:
-    cdef int* place = panel.place + panel.base[t]
-    cdef int* offsets = panel.offsets
-    cdef int i, marked, total = panel.ncolumns
-    for i in range(count):
-        marked = whole | (place[i] == 0)
-        offsets[total] = i
-        place[i] = total if marked else -1
-        total += marked
-    panel.ncolumns = total
+cdef int64_t list_clusters(Arena* arena, const Level* level, Panel* panel, const int* next_position) except -1 nogil:
+    """Start a segment for each other cluster in the row, and return the unknowns of all. A bitmap does the sorting."""
+    cdef Notes* notes = panel.notes
+    cdef int t, word, count, s = panel.cluster
+    cdef int64_t total = panel.rows
+    cdef uint64_t bits
+    panel.segments, panel.nsegments = <Segment*>take(arena, 64 * <int64_t>notes.nwords, sizeof(Segment)), 0
+    sort(notes.words, notes.nwords)
+    for word in notes.words[:notes.nwords]:
+        bits, notes.seen[word] = notes.seen[word], 0
+        while bits:
+            t, bits = 64 * word + lowest_bit(bits), bits & (bits - 1)
+            if next_position != NULL and t >= panel.now:
+                memset(notes.marked + level.start[t], False, level.size[t])
+            count = width(level, panel, t)
+            if t != s and count and (next_position == NULL or next_position[t] >= next_position[s]):
+                panel.segments[panel.nsegments] = Segment(t, 0, count)
+                panel.nsegments += 1
+                total += count
+    notes.nwords = 0
+    return total
 
 
-cdef void number_columns(const Level* level, Panel* panel, bint by_cluster) noexcept nogil:
-    cdef int i, t, first, count
-    panel.ncolumns = panel.nsegments = 0
-    number_cluster(panel, panel.cluster, panel.rows, True)
-    for i in range(panel.nreach):
-        t, first = panel.reach[i], panel.ncolumns
-        if t == panel.cluster or panel.base[t] < 0:
-            continue
-        count = width(level, panel, t)
-        if any_marked(panel.place + panel.base[t], count):
-            number_cluster(panel, t, count, by_cluster or t < panel.now)
-            panel.segments[panel.nsegments] = Segment(t, first, panel.ncolumns - first)
-            panel.nsegments += 1
+cdef inline void number_cluster(const Level* level, Panel* panel, Segment* segment, int base,
+                                bint whole) noexcept nogil:
+    cdef int i, start = level.start[segment.cluster], total = panel.ncolumns
+    cdef int* place = panel.place + base
+    cdef int* slots = panel.slots
+    cdef char* marked = panel.notes.marked + start
+    panel.notes.base[segment.cluster] = base
+    if whole:
+        for i in range(segment.count):
+            place[i], slots[total + i] = total + i, start + i
+        total += segment.count
+    else:
+        for i in range(segment.count):
+            place[i], slots[total] = total, start + i
+            total += marked[i]
+        memset(marked, False, segment.count)
+    segment.first, segment.count, panel.ncolumns = panel.ncolumns, total - panel.ncolumns, total
 
 
 cdef int lay_out(Arena* arena, const Level* level, Panel* panel, const int* next_position) except -1 nogil:
-    """Find the nonzero columns, given the panel's `cluster`, `now` and `base`.
+    """Find the nonzero columns, given the panel's `cluster`, `now` and `notes`.
 
     With `next_position` the panel is a block row of the next level's matrix: it takes whole clusters, and only
     those that will not be processed before its own.
     """
-    cdef int i, t, s = panel.cluster
-    cdef int64_t total = 0
-    panel.rows, panel.nreach = width(level, panel, s), 0
-    find_reach(arena, level, panel)
-    prefetch_sources(level, panel)
-    for i in range(panel.nreach):
-        t = panel.reach[i]
-        if next_position != NULL and next_position[t] < next_position[s]:
-            panel.base[t] = -1
-        else:
-            panel.base[t] = total
-            total += width(level, panel, t)
+    cdef int i, base, count, s = panel.cluster
+    panel.rows, panel.ncolumns = width(level, panel, s), 0
+    mark_sources(arena, level, panel)
+    cdef int64_t total = list_clusters(arena, level, panel, next_position)
+    cdef Segment own = Segment(s, 0, panel.rows)
     panel.place = <int*>take(arena, total, sizeof(int))
-    panel.offsets = <int*>take(arena, total + 1, sizeof(int))
-    panel.segments = <Segment*>take(arena, panel.nreach, sizeof(Segment))
-    memset(panel.place, -1, total * sizeof(int))
-    find_incoming(arena, level, panel)
-    find_updates(arena, level, panel)
-    if s >= panel.now:
-        mark_matrix(level, panel)
-    mark_records(level, panel)
-    number_columns(level, panel, next_position != NULL)
-    if <int64_t>panel.rows * max(panel.ncolumns, 3 * <int64_t>panel.rows) > INT_MAX:
+    panel.slots = <int*>take(arena, total + 1, sizeof(int))
+    number_cluster(level, panel, &own, 0, True)
+    memset(panel.notes.marked + level.start[s], False, panel.rows)
+    base = panel.rows
+    for i in range(panel.nsegments):
+        count = panel.segments[i].count
+        number_cluster(level, panel, panel.segments + i, base,
+                       next_position != NULL or panel.segments[i].cluster < panel.now)
+        base += count
+    if <int64_t>panel.rows * max(panel.ncolumns, 5 * <int64_t>panel.rows) > INT_MAX:
         with gil:
             raise MemoryError(f"a {panel.rows:,} x {panel.ncolumns:,} block is beyond LAPACK's 32-bit sizes")
-    return spend(arena, 100.0 * total)
+    return attend(arena, <double>EFFORT * panel.ncolumns)
 
 
 cdef void forget(Panel* panel) noexcept nogil:
     cdef int i
-    for i in range(panel.nreach):
-        panel.base[panel.reach[i]] = -1
+    panel.notes.base[panel.cluster] = -1
+    for i in range(panel.nsegments):
+        panel.notes.base[panel.segments[i].cluster] = -1

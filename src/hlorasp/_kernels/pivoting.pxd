@@ -10,8 +10,8 @@ cdef struct Reduction:
     void* transform[2]  # T0 and T1; one and the same unless the kind is GENERAL
 
 
-cdef bint inverse_cholesky(int n, const scalar* block, scalar* transform) noexcept nogil
-cdef bint inverse_lu(int n, const scalar* block, scalar* left, scalar* right) noexcept nogil
+cdef int inverse_cholesky(Arena* arena, int n, const scalar* block, scalar* transform) except -1 nogil
+cdef int inverse_lu(Arena* arena, int n, const scalar* block, scalar* left, scalar* right) except -1 nogil
 cdef int repair(Arena* arena, int n, const scalar* block, scalar* transform, int* null) except -1 nogil
 cdef int diagonalize(Arena* arena, Reduction* block, const int* first, double threshold,
                      const scalar* tag) except -1 nogil

@@ -2,20 +2,16 @@
 
 from libc.math cimport fabs, sqrt
 
-from .dense cimport is_small, subtract_outer
+from .dense cimport Factors, column_squares, is_small, simd, subtract_outer
 from .lapack cimport cholesky, eigh, invert_lower, largest, solve_unit_upper
-from .memory cimport Arena, spend, take
+from .memory cimport Arena, give_back, spend, take
 from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex128, conjugate, copy, inverse_root, is_double,
-                       magnitude, mirror, real_part, roundoff, scalar, set_identity, sides_of, square, swap, times,
-                       transpose)
+                       magnitude, mirror, real_part, roundoff, scalar, set_identity, sides_of, swap, times)
 
 cdef extern from "<complex.h>" nogil:
     complex128 csqrt(complex128)
 
 cdef double DIAGONAL_PREFERENCE = 0.4  # a diagonal pivot is taken if it is this share of the largest entry beside it
-
-cdef enum:
-    SHORT = 128  # rows; up to here rank-one updates in our own loops beat potrf and trtri
 
 cdef struct Pivot:
     int row
@@ -32,61 +28,44 @@ cdef double null_substitute(const scalar* tag) noexcept nogil:
     return sqrt(roundoff(tag))
 
 
-cdef bint invert_without_pivoting(int n, scalar* a, bint definite) noexcept nogil:
-    """Overwrite a short real block L D U with |D|^(-1/2) L^-1. False if a pivot is unsafe, or negative.
+cdef int inverse_lu(Arena* arena, int n, const scalar* block, scalar* left, scalar* right) except -1 nogil:
+    """The common case of `diagonalize` for a small real block, faster: left block right^T = I, without pivoting.
 
-    The elimination runs over the block and an identity beside it; the two share the array.
+    False if it is not that case. Without `right`, the block is symmetric.
     """
-    cdef scalar multipliers[SHORT]
-    cdef scalar scales[SHORT]
-    cdef scalar inverse
-    cdef int i, k
-    for k in range(n):
-        if definite:  # work from one triangle, so that the two cannot drift apart
-            for i in range(k + 1, n):
-                column(a, n, i)[k] = column(a, n, k)[i]
-        if not real_part(column(a, n, k)[k]) > null_threshold(a):
-            return False
-        inverse = 1 / column(a, n, k)[k]
-        scales[k] = <scalar>sqrt(real_part(inverse))
-        for i in range(k + 1, n):
-            multipliers[i] = column(a, n, k)[i] * inverse
-        if not definite and k + 1 < n:
-            if not DIAGONAL_PREFERENCE * magnitude(multipliers[k + 1 + largest(n - k - 1, multipliers + k + 1, 1)]) < 1:
-                return False
-        clear(n, column(a, n, k))
-        column(a, n, k)[k] = 1
-        subtract_outer(n - k - 1, n, multipliers + k + 1, a + k, n, a + k + 1, n)
-    for k in range(n):
-        for i in range(k, n):
-            column(a, n, k)[i] *= scales[i]
-    return True
-
-
-cdef bint inverse_lu(int n, const scalar* block, scalar* left, scalar* right) noexcept nogil:
-    """The common case of `diagonalize` for a general block, faster: left block right^T = I. False if it is not that."""
-    if n > SHORT or not is_small(n, 1, block):
+    if not is_small(n, n, block):
         return False
-    copy(n * n, block, left)
-    copy(n * n, block, right)
-    transpose(n, right)
-    return invert_without_pivoting(n, left, False) and invert_without_pivoting(n, right, False)
+    cdef Arena before = arena[0]
+    cdef Factors job
+    job.n, job.block, job.inverses[0], job.inverses[1] = n, block, left, right
+    job.work = take(arena, 3 * n * (n + 15), sizeof(scalar))
+    job.smallest_pivot, job.largest_multiplier = null_threshold(block), 1 / DIAGONAL_PREFERENCE
+    cdef bint done = simd().inverse_factors[is_double(block)](&job)
+    give_back(arena, &before)
+    spend(arena, (2.0 if right == NULL else 4.0) / 3 * n * n * n)
+    return done
 
 
-cdef bint inverse_cholesky(int n, const scalar* block, scalar* transform) noexcept nogil:
-    """transform = L^-1, where block = L L^H. False if the block is not safely positive definite."""
+cdef int inverse_cholesky(Arena* arena, int n, const scalar* block, scalar* transform) except -1 nogil:
+    """transform = L^-1, where block = L L^H. False if the block is not safely positive definite.
+
+    A pivot can be n times the smallest eigenvalue, so the norm of the inverse decides.
+    """
+    cdef double norm
     cdef int j
-    copy(<Py_ssize_t>n * n, block, transform)
-    if n <= SHORT and is_small(n, 1, block):
-        return invert_without_pivoting(n, transform, True)
-    if not cholesky(n, transform):
-        return False
-    for j in range(n):
-        if not square(column(transform, n, j)[j]) > null_threshold(block):
+    if is_small(n, n, block):
+        if not inverse_lu(arena, n, block, transform, <scalar*>NULL):
             return False
-        clear(j, column(transform, n, j))
-    invert_lower(n, transform)
-    return True
+    else:
+        copy(<Py_ssize_t>n * n, block, transform)
+        if not cholesky(n, transform):
+            return False
+        for j in range(n):
+            clear(j, column(transform, n, j))
+        invert_lower(n, transform)
+        spend(arena, 2.0 / 3 * n * n * n)
+    column_squares(n * n, 1, transform, 0, &norm)
+    return norm * null_threshold(block) < 1
 
 
 cdef int repair(Arena* arena, int n, const scalar* block, scalar* transform, int* null) except -1 nogil:

@@ -55,14 +55,16 @@ def gram_matrix(scalar[::1, :] x, scalar[::1, :] out, long repeat=1, bint librar
 def cholesky_transform(scalar[::1, :] block, scalar[::1, :] out, long repeat=1, bint library=False):
     """Returns whether the block is positive definite."""
     cdef int n = block.shape[0]
+    cdef Scratch scratch = Scratch()
     cdef bint definite = False
     for _ in range(repeat):
+        rewind(&scratch.arena)
         if library:
             copy(n * n, &block[0, 0], &out[0, 0])
             definite = cholesky(n, &out[0, 0])
             invert_lower(n, &out[0, 0])
         else:
-            definite = inverse_cholesky(n, &block[0, 0], &out[0, 0])
+            definite = inverse_cholesky(&scratch.arena, n, &block[0, 0], &out[0, 0])
     return definite
 
 
@@ -115,7 +117,7 @@ def strip_products(real[::1, :, :] blocks, double[::1] by_row, double[::1] by_co
     """For each block in turn: by_row = block @ by_column, or by_column -= block.T @ by_row."""
     cdef int i, one = 1, m = blocks.shape[0], n = blocks.shape[1]
     cdef double plus = 1, minus = -1, zero = 0
-    cdef Strip strip = Strip(m, n, NULL, NULL, 1, 4096)
+    cdef Strip strip = Strip(m, n, NULL, NULL, 1, NULL, m * n * sizeof(real))
     cdef bint doubles = sizeof(real) == 8
     cdef double* x = &by_row[0]
     cdef double* y = &by_column[0]
@@ -124,6 +126,7 @@ def strip_products(real[::1, :, :] blocks, double[::1] by_row, double[::1] by_co
     for _ in range(repeat):
         for i in range(blocks.shape[2]):
             strip.values = &blocks[0, 0, i]
+            strip.next = <char*>strip.values + strip.next_bytes
             if library and transposed:
                 blas.dgemv("T", &m, &n, &minus, <double*>strip.values, &m, x, &one, &plus, y, &one)
             elif library:

@@ -11,7 +11,8 @@ cdef struct Rule:
     bint relative       # the paper's rule instead of the scaled one
     bint one_basis      # both sides of a general matrix share their coarse directions
     bint exact_modes    # act exactly on the near-nullspace, and not only keep its energy to first order
-    double weak         # a neighbour's column up to this scaled norm is treated as well-separated
+    double weak         # a neighbour's column up to this weighted norm is treated as well-separated
+    double bundle       # well-separated columns are summed, with random signs, up to this weighted norm
     double negligible   # a column of the coarse rows up to this scaled norm is dropped
 
 
@@ -28,8 +29,9 @@ cdef struct Step:
     int ncolumns
     void* diagonal
     void* outer[2]      # the panel beyond the diagonal block, for each side
-    void* work[2]       # room for as much
     int* slots          # per column
+    double* weights     # per column
+    double* squares     # per column: its squared norm, on the side where that is larger
     char* near          # per column: whether it belongs to a neighbour
     bint identity       # the middle of `block` is the identity; a Hermitian kind then does not store it
     bint exact          # ... and the diagonal block was not repaired to make it so

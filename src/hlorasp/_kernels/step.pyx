@@ -4,14 +4,14 @@ The outcome is a transform T under which the fine unknowns have pivots of +-1, n
 coupling to well-separated clusters that is small enough to drop. For a positive definite block T = Q^H L^-1.
 """
 
-from libc.stdint cimport int64_t
-from libc.string cimport memchr, memset
+from libc.string cimport memset
 
 from .compress cimport (Basis, Truncation, condense, condense_product, conjugate_basis, find_basis, rotate,
                         truncate_by_svd)
-from .dense cimport column_squares, multiply, require_finite
+from .dense cimport Bundles, Product, bundle, column_squares, compute, multiply, product_of, require_finite
 from .lapack cimport blas_int, lu, lu_solve_adjoint
 from .memory cimport Arena, take
+from .panel cimport is_neighbour
 from .pivoting cimport diagonalize, inverse_cholesky, inverse_lu, null_substitute, null_threshold, repair
 from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, clear, column, conjugate_all, copy, inverse_root, real_part,
                        scalar, scale_row, set_identity, sides_of, square, swap, times, transpose)
@@ -33,41 +33,45 @@ cdef inline scalar* new_block(Arena* arena, Py_ssize_t rows, Py_ssize_t columns,
     return <scalar*>take(arena, rows * columns, sizeof(scalar))
 
 
-cdef inline bint is_neighbour(const Level* level, int s, int t) noexcept nogil:
-    cdef int64_t middle, low = level.indptr[s], high = level.indptr[s + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if level.neighbours[middle] < t:
-            low = middle + 1
-        else:
-            high = middle
-    return low < level.indptr[s + 1] and level.neighbours[low] == t
-
-
 cdef int gather(Arena* arena, const Level* level, Step* step, const scalar* tag) except -1 nogil:
-    """Assemble the panel, and tell the neighbours' columns from the well-separated ones."""
-    cdef int i, j, side, m = step.panel.rows
-    cdef scalar* values
-    cdef Segment segment
-    step.ncolumns = step.panel.ncolumns - m
+    cdef int side, m = step.panel.rows
+    cdef scalar* values[2]
+    step.ncolumns, step.slots = step.panel.ncolumns - m, step.panel.slots + m
     step.block.kind, step.block.size = level.kind, m
     step.block.middle = new_block(arena, m, m, tag)
-    for side in range(sides_of(level.kind) - 1, -1, -1):
-        step.diagonal = values = new_block(arena, m, step.panel.ncolumns, tag)
-        assemble(arena, level, &step.panel, side, values)
-        step.outer[side] = column(values, m, m)
-        step.work[side] = new_block(arena, m, step.ncolumns, tag)
-        step.block.transform[side] = new_block(arena, m, m, tag)
-    if level.kind != GENERAL:
-        step.block.transform[1] = step.block.transform[0]
-    step.slots = <int*>take(arena, step.ncolumns, sizeof(int))
-    step.near = <char*>take(arena, step.ncolumns, 1)
+    values[1] = NULL
+    for side in range(sides_of(level.kind)):
+        values[side] = new_block(arena, m, step.panel.ncolumns, tag)
+        step.outer[side] = column(values[side], m, m)
+        step.block.transform[side] = step.block.transform[1] = new_block(arena, m, m, tag)
+    step.diagonal = values[0]
+    return assemble(arena, level, &step.panel, values[0], values[1])
+
+
+cdef int weigh_columns(Arena* arena, const Level* level, const Rule* rule, Step* step,
+                       const scalar* tag) except -1 nogil:
+    """Tell the columns of neighbours from the well-separated ones, which the weak ones join."""
+    cdef int i, j, m = step.block.size, n = step.ncolumns
+    cdef double* squares = <double*>take(arena, n, sizeof(double))
+    cdef double* weights = <double*>take(arena, n, sizeof(double))
+    cdef char* near = <char*>take(arena, n, 1)
+    cdef double total = 0, weak = square(rule.weak)
+    cdef Segment segment
+    column_squares(m, n, <scalar*>step.outer[0], m, squares)
+    if level.kind == GENERAL:
+        column_squares(m, n, <scalar*>step.outer[1], m, weights)
+        for j in range(n):
+            total += weights[j]
+            squares[j] = max(squares[j], weights[j])
     for i in range(step.panel.nsegments):
         segment = step.panel.segments[i]
-        memset(step.near + segment.first - m, is_neighbour(level, step.panel.cluster, segment.cluster), segment.count)
-        for j in range(segment.first, segment.first + segment.count):
-            step.slots[j - m] = level.start[segment.cluster] + step.panel.offsets[j]
-    return 0
+        memset(near + segment.first - m, is_neighbour(&step.panel, segment.cluster), segment.count)
+    for j in range(n):
+        weights[j] = level.weights[step.slots[j]]
+        near[j] &= squares[j] * square(weights[j]) > weak
+        total += squares[j]
+    step.squares, step.weights, step.near = squares, weights, near
+    return require_finite(total)
 
 
 cdef int factor_diagonal(Arena* arena, Step* step, Tally* tally, const scalar* tag) except -1 nogil:
@@ -78,13 +82,13 @@ cdef int factor_diagonal(Arena* arena, Step* step, Tally* tally, const scalar* t
     cdef double norm
     column_squares(m * m, 1, diagonal, 0, &norm)
     require_finite(norm)
-    step.exact = step.block.kind <= HERMITIAN and inverse_cholesky(m, diagonal, <scalar*>step.block.transform[0])
+    step.exact = step.block.kind <= HERMITIAN and inverse_cholesky(arena, m, diagonal, <scalar*>step.block.transform[0])
     step.identity = step.exact or step.block.kind == DEFINITE
     if step.identity:
         if not step.exact:
             tally.repairs += repair(arena, m, diagonal, <scalar*>step.block.transform[0], &tally.null) > 0
         return 0
-    if step.block.kind == GENERAL and inverse_lu(m, diagonal, <scalar*>step.block.transform[0],
+    if step.block.kind == GENERAL and inverse_lu(arena, m, diagonal, <scalar*>step.block.transform[0],
                                                  <scalar*>step.block.transform[1]):
         set_identity(m, middle)
         step.identity = step.exact = True
@@ -120,7 +124,7 @@ cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, cons
     for i in range(m):
         factors[i] = 1
     for j in range(sample.count):
-        weight = square(level.weights[step.slots[sample.columns[j]]]) if level.kind == DEFINITE else 1
+        weight = square(step.weights[sample.columns[j]]) if level.kind == DEFINITE else 1
         for i in range(m):
             factors[i] = max(factors[i], weight * square(column(scaled, m, j)[i]))
     for i in range(m):
@@ -142,37 +146,32 @@ cdef int limit_rows(Arena* arena, const Level* level, Step* step, int side, cons
     return 0
 
 
-cdef int examine_columns(Arena* arena, const Level* level, const Rule* rule, Step* step,
-                         const scalar* tag) except -1 nogil:
-    """Guard against growth, and hand the weak columns of neighbours to the compression.
+cdef int guard_against_growth(Arena* arena, const Level* level, Step* step, int side,
+                              const scalar* tag) except -1 nogil:
+    """Look at the columns that the transform is large enough to blow up.
 
     After a factorization without trouble, only the neighbours' columns need a look.
     """
-    cdef int side, i, m = step.block.size
+    cdef int j, m = step.block.size
+    cdef bint definite = level.kind == DEFINITE
     cdef Sample sample = Sample(0, <int*>take(arena, step.ncolumns + 1, sizeof(int)), NULL)
-    for i in range(step.ncolumns):
-        sample.columns[sample.count] = i
-        sample.count += (step.near[i] != 0) | (not step.exact)
+    cdef double bound, top = 0
+    column_squares(m * m, 1, <scalar*>step.block.transform[side], 0, &bound)
+    require_finite(bound)
+    for j in range(step.ncolumns):
+        sample.columns[sample.count] = j
+        sample.count += (step.near[j] | (not step.exact)) & (
+            bound * step.squares[j] * (square(step.weights[j]) if definite else 1 / square(HARMLESS_GROWTH)) > 1)
     sample.values = new_block(arena, m, sample.count, tag)
-    cdef double* squares = <double*>take(arena, 2 * sample.count, sizeof(double))
-    cdef double total = 0, top
-    for side in range(sides_of(level.kind)):
-        for i in range(sample.count):
-            copy(m, column(<scalar*>step.outer[side], m, sample.columns[i]), column(<scalar*>step.work[side], m, i))
-        multiply(arena, m, m, sample.count, <scalar*>step.block.transform[side], m, <scalar*>step.work[side],
-                 <scalar*>sample.values)
-        column_squares(m, sample.count, <scalar*>sample.values, m, squares + side * sample.count)
-        top = 0
-        for i in range(side * sample.count, (side + 1) * sample.count):
-            total, top = total + squares[i], max(top, squares[i])
-        require_finite(total)
-        if not step.exact if level.kind == DEFINITE else top > HARMLESS_GROWTH * HARMLESS_GROWTH:
-            limit_rows(arena, level, step, side, &sample, tag)
-    for i in range(sample.count):
-        top = max(squares[i], squares[sample.count + i]) if level.kind == GENERAL else squares[i]
-        if top * square(level.weights[step.slots[sample.columns[i]]]) <= rule.weak * rule.weak:
-            step.near[sample.columns[i]] = False
-    return 0
+    cdef double* squares = <double*>take(arena, sample.count, sizeof(double))
+    cdef Product p = product_of(m, m, sample.count, step.block.transform[side], m, step.outer[side], sample.values)
+    p.sources = sample.columns
+    compute(arena, &p, tag)
+    column_squares(m, sample.count, <scalar*>sample.values, m, squares)
+    for j in range(sample.count):
+        require_finite(squares[j])
+        top = max(top, squares[j])
+    return limit_rows(arena, level, step, side, &sample, tag) if definite or top > square(HARMLESS_GROWTH) else 0
 
 
 cdef scalar* own_modes(Arena* arena, const Level* level, const Step* step, const scalar* tag) except NULL nogil:
@@ -204,9 +203,9 @@ cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const 
     """
     cdef int j, k, m = step.block.size, n = step.ncolumns, count = level.nmodes
     cdef scalar* far = new_block(arena, n, count, out)
-    for k in range(count):
-        for j in range(n):
-            column(far, n, k)[j] = 0 if step.near[j] else column(<scalar*>level.modes, count, step.slots[j])[k]
+    for j in range(n):
+        for k in range(count):
+            column(far, n, k)[j] = times(column(<scalar*>level.modes, count, step.slots[j])[k], 1 - step.near[j])
     transformed_product(arena, step, n, count, <scalar*>step.outer[0], far, out)
     if not rule.exact_modes:
         return count
@@ -215,51 +214,76 @@ cdef int kept_vectors(Arena* arena, const Level* level, const Rule* rule, const 
     return 2 * count
 
 
-cdef int far_directions(Arena* arena, const Level* level, const Rule* rule, Step* step, int side,
+cdef int plan_bundles(Arena* arena, const Rule* rule, const Step* step, double scale, Bundles* plan) except -1 nogil:
+    """Sum the light well-separated columns into bundles, and return the number of columns that this leaves.
+
+    The compression sees only X X^H. Random signs keep that unbiased, and the terms that a bundle adds to it are
+    below the square of `rule.bundle`.
+    """
+    cdef int i, j, light = 0, heavy = 0, target = -1, n = step.ncolumns
+    cdef int* sources = <int*>take(arena, n + 1, sizeof(int))
+    cdef int* targets = <int*>take(arena, n + 1, sizeof(int))
+    cdef double* weights = <double*>take(arena, n, sizeof(double))
+    cdef double size, limit = square(rule.bundle), load = limit
+    cdef unsigned chance = 0
+    cdef bint far, full
+    for j in range(n):
+        far, size = (step.near[j] == 0) & (step.squares[j] > 0), step.squares[j] * square(step.weights[j])
+        sources[light] = targets[heavy] = j
+        light += far & (size < limit)
+        heavy += far & (size >= limit)
+    for i in range(heavy):
+        sources[light + i] = targets[i]
+    for i in range(light + heavy):
+        j, chance = sources[i], 1664525U * chance + 1013904223U
+        size = step.squares[j] * square(step.weights[j])
+        full = load + size >= limit
+        targets[i] = target = target + full
+        load = size + load * (1 - full)
+        weights[i] = (1 if rule.relative else scale * step.weights[j]) * (1 - 2 * <int>(chance >> 31))
+    plan[0] = Bundles(step.block.size, light + heavy, sources, targets, weights)
+    return target + 1
+
+
+cdef int far_directions(Arena* arena, const Rule* rule, const Step* step, int side, Bundles plan, int count, int most,
                         scalar* out) except -1 nogil:
-    """A few columns with the range of the scaled well-separated block; returns their count."""
-    cdef int i, j, count = 0, m = step.block.size
-    cdef scalar* far = <scalar*>step.work[side]
-    cdef const scalar* source = <scalar*>step.outer[side]
-    cdef double weight
-    for j in range(step.ncolumns):
-        if not step.near[j]:
-            weight = 1 if rule.relative else level.weights[step.slots[j]]
-            if weight != 1:
-                for i in range(m):
-                    column(far, m, count)[i] = times(column(source, m, j)[i], weight)
-            else:
-                copy(m, column(source, m, j), column(far, m, count))
-            count += 1
+    """Columns with the range of the scaled well-separated block, condensed unless there are at most `most`."""
+    cdef int m = step.block.size
+    cdef const scalar* transform = <scalar*>step.block.transform[side]
+    cdef scalar* far = new_block(arena, m, count, out)
+    bundle(plan, <scalar*>step.outer[side], far)
     if rule.relative:
         count = truncate_by_svd(arena, m, count, far, rule.truncation)
-        multiply(arena, m, m, count, <scalar*>step.block.transform[side], m, far, out)
-    else:
-        count = condense_product(arena, m, count, <scalar*>step.block.transform[side], far, rule.truncation)
+    elif count > most:
+        count = condense_product(arena, m, count, transform, far, rule.truncation)
         copy(m * count, far, out)
+        return count
+    multiply(arena, m, m, count, transform, m, far, out)
     return count
 
 
 cdef int compress(Arena* arena, const Level* level, const Rule* rule, Step* step, int first, int last, Basis* basis,
                   const scalar* tag) except -1 nogil:
     """Find coarse directions that serve the sides first .. last; a second side enters by its adjoint."""
-    cdef int i, side, added, kept = 0, count = 0, m = step.block.size
-    cdef scalar* vectors = new_block(arena, m, 2 * m + 2 * level.nmodes, tag)
+    cdef int side, added, kept = 0, count = 0, m = step.block.size
+    cdef bint both = last - first == 2
+    cdef Bundles plan
+    # Two sides that are alike should not count double.
+    cdef int columns = plan_bundles(arena, rule, step, inverse_root(last - first), &plan)
     basis.size, basis.rank = m, 0
-    if memchr(step.near, False, step.ncolumns) == NULL:
+    if columns == 0:
         return 0
+    cdef scalar* vectors = new_block(arena, m, (4 if both else 1) * m + 2 * level.nmodes, tag)
     if first == 0 and level.nmodes:
         kept = kept_vectors(arena, level, rule, step, vectors)
     cdef scalar* far = column(vectors, m, kept)
     for side in range(first, last):
-        added = far_directions(arena, level, rule, step, side, column(far, m, count))
+        added = far_directions(arena, rule, step, side, plan, columns, 2 * m * both, column(far, m, count))
         conjugate_all(m * added * (side - first), column(far, m, count))
         count += added
     if rule.relative:
         return find_basis(arena, basis, kept + count, kept + count, vectors, Truncation(0, m))
-    if last - first == 2:
-        for i in range(m * count):  # two sides that are alike should not count double
-            far[i] = times(far[i], inverse_root(2))
+    if both:
         count = condense(arena, m, count, far, rule.truncation)
     return find_basis(arena, basis, kept, kept + count, vectors, rule.truncation)
 
@@ -328,8 +352,10 @@ cdef int split(Arena* arena, const Level* level, const Rule* rule, Step* step, T
     cdef int first[2]
     cdef int side
     gather(arena, level, step, tag)
+    weigh_columns(arena, level, rule, step, tag)
     factor_diagonal(arena, step, tally, tag)
-    examine_columns(arena, level, rule, step, tag)
+    for side in range(0 if level.kind == DEFINITE and step.exact else sides_of(level.kind)):
+        guard_against_growth(arena, level, step, side, tag)
     choose_bases(arena, level, rule, step, bases, tag)
     for side in range(sides_of(level.kind)):
         rotate(arena, bases + side, <scalar*>step.block.transform[side])

@@ -1,7 +1,8 @@
 """The block store of one level: its matrix, and a record for each processed cluster.
 
-A step writes only the record of its own cluster, and reads only records within distance two. Threads therefore
-share the store without locks, and a ghost is just a record that arrived in a message.
+A step writes only the record of its own cluster, and reads only records within distance two. It hands its couplings
+to their clusters by atomic exchanges. Threads therefore share the store without locks, and a ghost is just a record
+that arrived in a message.
 """
 
 cimport cython
@@ -13,6 +14,14 @@ from .scalars cimport Kind, sides_of
 
 import numpy as np
 
+cdef extern from * nogil:
+    """
+    #define exchange(target, value) __atomic_exchange_n(target, value, __ATOMIC_RELAXED)
+    #define count_down(counter) __atomic_sub_fetch(counter, 1, __ATOMIC_ACQ_REL)
+    """
+    Coupling* exchange(Coupling** target, Coupling* value)
+    int count_down(int* counter)
+
 
 @cython.no_gc
 cdef class Store:
@@ -23,7 +32,7 @@ cdef class Store:
         self.budget, self.borrowed, self.dtype = budget, [], matrix.values[0].dtype.char
         level.ledger = &budget.ledger
         level.kind, level.itemsize = <Kind>kind, matrix.values[0].itemsize
-        level.nclusters, level.nactive, level.nmodes = n, clusters.active, modes.shape[1]
+        level.nclusters, level.nslots, level.nactive, level.nmodes = n, nslots, clusters.active, modes.shape[1]
         level.indptr = <int64_t*>borrow(self, clusters.indptr, "i8", n + 1)
         level.neighbours = <int*>borrow(self, clusters.neighbours, "i4", level.indptr[n])
         level.start = <int*>borrow(self, clusters.start, "i4", n)
@@ -41,9 +50,16 @@ cdef class Store:
         level.modes = borrow(self, modes, self.dtype, nslots * level.nmodes)
         level.records = <Record*>acquire(level.ledger, n * sizeof(Record))
         memset(level.records, 0, n * sizeof(Record))
+        level.inbox = <Coupling**>acquire(level.ledger, n * sizeof(Coupling*))
+        memset(level.inbox, 0, n * sizeof(Coupling*))
 
     def __dealloc__(self):
-        close_store(self)
+        cdef Level* level = &self.level
+        cdef int cluster
+        for cluster in range(level.nactive if level.records != NULL else 0):
+            free_passing(level, level.records + cluster)
+        release(level.ledger, level.records, level.nclusters * sizeof(Record))
+        release(level.ledger, level.inbox, level.nclusters * sizeof(Coupling*))
 
     def coarse_sizes(self):
         """The unknowns that each cluster passes to the next level."""
@@ -55,29 +71,34 @@ cdef class Store:
         return sizes
 
 
-cdef void close_store(Store store) noexcept:
-    """Free the couplings that no step consumed. Their tables lie in the workers, so the first to go calls this."""
-    cdef Level* level = &store.level
-    cdef int cluster, i
-    if level.records == NULL:
-        return
-    for cluster in range(level.nactive):
-        for i in range(level.records[cluster].ncouplings):
-            discard(level, cluster, level.records[cluster].couplings + i)
-    release(level.ledger, level.records, level.nclusters * sizeof(Record))
-    level.records = NULL
-
-
 cdef void* borrow(Store store, object array, str dtype, int64_t count) except? NULL:
     store.borrowed.append(array)
     return address_of(array, dtype, count)
 
 
-cdef void discard(Level* level, int cluster, Coupling* block) noexcept nogil:
-    """Free a coupling to a later cluster. The others lie in an arena or in a message."""
-    if block.cluster > cluster and level.owner[cluster] < 0:
-        release(level.ledger, block.data, coupling_bytes(level, level.records[cluster].rank, block.count))
-        block.data = NULL
+cdef void free_passing(Level* level, Record* record) noexcept nogil:
+    release(level.ledger, record.passing.first, <char*>record.passing.end - <char*>record.passing.first)
+    record.passing = Series(NULL, NULL)
+
+
+cdef void deliver(Level* level, Coupling* block) noexcept nogil:
+    """No step within distance two runs meanwhile, so nothing reads the inbox while it is open."""
+    block.next = exchange(level.inbox + block.cluster, block)
+
+
+cdef void empty_inbox(Level* level, int cluster) noexcept nogil:
+    """At the end of the cluster's step. A ghost's couplings stay in their message."""
+    cdef Coupling* block = level.inbox[cluster]
+    cdef int source
+    level.inbox[cluster] = NULL
+    while block != NULL:
+        source, block = block.source, block.next
+        if level.owner[source] < 0 and count_down(&level.records[source].waiting) == 0:
+            free_passing(level, level.records + source)
+
+
+cdef void* filled(Arena* arena, int64_t count, int64_t itemsize, int byte) except NULL:
+    return memset(take(arena, count, itemsize), byte, count * itemsize)
 
 
 @cython.no_gc
@@ -86,14 +107,13 @@ cdef class Worker:
         self.store = store
         self.scratch.ledger = self.lasting.ledger = store.level.ledger
         cdef int n = store.level.nclusters
-        self.marks = <int*>take(&self.lasting, n, sizeof(int))
-        self.seen = <uint64_t*>take(&self.lasting, n // 64 + 1, sizeof(uint64_t))
-        memset(self.marks, -1, n * sizeof(int))
-        memset(self.seen, 0, (n // 64 + 1) * sizeof(uint64_t))
+        self.notes.base = <int*>filled(&self.lasting, n, sizeof(int), -1)
+        self.notes.ring = <unsigned*>filled(&self.lasting, n, sizeof(unsigned), -1)
+        self.notes.seen = <uint64_t*>filled(&self.lasting, n // 64 + 1, sizeof(uint64_t), 0)
+        self.notes.words = <int*>take(&self.lasting, n // 64 + 2, sizeof(int))
+        self.notes.marked = <char*>filled(&self.lasting, store.level.nslots, 1, 0)
 
     def __dealloc__(self):
-        if self.store is not None:
-            close_store(self.store)
         drain(&self.scratch)
         drain(&self.lasting)
 

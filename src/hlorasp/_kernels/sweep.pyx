@@ -15,7 +15,8 @@ from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex64, compl
                        magnitude, parts_of, scalar, sides_of, wide)
 
 cdef enum:
-    LOOKAHEAD = 4096   # bytes that the forward sweep prefetches ahead
+    CACHED_BYTES = 1 << 18   # a block up to this size is prefetched a whole cluster ahead
+    LOOKAHEAD = 4096         # bytes; a larger one only this far
 
 
 cdef struct Run:
@@ -58,11 +59,11 @@ cdef inline const wide* widened(const Pass* p, const Strip* s, bint conjugated, 
     return <wide*>block
 
 
-cdef void combine(const Pass* p, Strip s, const scalar* values, const wide* vector, wide* out) noexcept nogil:
+cdef void combine(const Pass* p, Strip s, const scalar* tag, const wide* vector, wide* out) noexcept nogil:
     """out = block @ vector[slots]"""
     cdef wide* work = <wide*>p.product
+    cdef const scalar* values = <scalar*>s.values
     cdef int i, rows = s.rows
-    s.values = values
     if p.width > 1:
         if s.slots != NULL:
             for i in range(s.columns):
@@ -80,12 +81,12 @@ cdef void combine(const Pass* p, Strip s, const scalar* values, const wide* vect
             out[i] += 1j * work[i]
 
 
-cdef void project(const Pass* p, Strip s, const scalar* values, const wide* z, wide* vector) noexcept nogil:
+cdef void project(const Pass* p, Strip s, const scalar* tag, const wide* z, wide* vector) noexcept nogil:
     """vector[slots] -= block.T @ z, with the block conjugated for a Hermitian matrix."""
     cdef wide* work = <wide*>p.product
     cdef wide* target
+    cdef const scalar* values = <scalar*>s.values
     cdef int i, j, rows = s.rows
-    s.values = values
     if p.width > 1:
         gemm(c"N", c"N", p.width, s.columns, rows, z, p.width, widened(p, &s, p.conjugated, values, vector), rows,
              work, p.width)
@@ -113,47 +114,75 @@ cdef inline void negate(Py_ssize_t count, wide* x) noexcept nogil:
         x[i] = -x[i]
 
 
+# A cluster's place in a run.
+cdef struct Position:
+    const Header* header
+    const int* slots
+    const void* values
+
+
+cdef inline Strip block_at(const Position* at, int sides, bint coupling, int side, const scalar* tag) noexcept nogil:
+    """T, or F if `coupling`."""
+    cdef int m = at.header.size, fine = m - at.header.rank, n = at.header.ncolumns
+    if coupling:
+        return Strip(fine, n, column(column(<scalar*>at.values, m, sides * m), fine, side * n), at.slots, 1, NULL, 0)
+    return Strip(m, m, column(<scalar*>at.values, m, side * m), NULL, 1, NULL, 0)
+
+
+cdef inline Strip strip_at(const Position* at, const Position* coming, int sides, bint coupling, int side,
+                           const scalar* tag) noexcept nogil:
+    """The block, set to prefetch its like in the cluster that comes next."""
+    cdef Strip strip = block_at(at, sides, coupling, side, tag), ahead = block_at(coming, sides, coupling, side, tag)
+    strip.next, strip.next_bytes = ahead.values, <Py_ssize_t>ahead.rows * ahead.columns * sizeof(scalar)
+    if strip.next_bytes > CACHED_BYTES:
+        strip.next = <char*>strip.values + LOOKAHEAD
+        strip.next_bytes = <Py_ssize_t>strip.rows * strip.columns * sizeof(scalar)
+    return strip
+
+
 cdef void forward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
-    cdef const int* slots = run.slots
+    cdef Position at, coming = Position(run.headers, run.slots, values)
     cdef const Header* h
     cdef wide* z = <wide*>p.z
     cdef wide* own
-    cdef int i, m, fine, sides = sides_of(run.kind)
+    cdef int i, sides = sides_of(run.kind)
     for i in range(run.count):
-        h = run.headers + i
-        m, fine, own = h.size, h.size - h.rank, column(vector, p.width, h.start)
-        combine(p, Strip(m, m, NULL, NULL, 1, LOOKAHEAD), column(values, m, p.left * m), own, z)
-        copy(<Py_ssize_t>m * p.width, z, own)
-        negate(<Py_ssize_t>(fine - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
-        project(p, Strip(fine, h.ncolumns, NULL, slots, 1, LOOKAHEAD),
-                column(column(values, m, sides * m), fine, p.right * h.ncolumns), column(z, p.width, h.rank), vector)
-        values += values_of(h, sides)
-        slots += h.ncolumns
+        at, h = coming, coming.header
+        if i + 1 < run.count:
+            coming = Position(h + 1, at.slots + h.ncolumns, <scalar*>at.values + values_of(h, sides))
+        own = column(vector, p.width, h.start)
+        combine(p, strip_at(&at, &coming, sides, False, p.left, values), values, own, z)
+        copy(<Py_ssize_t>h.size * p.width, z, own)
+        negate(<Py_ssize_t>(h.size - h.rank - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
+        project(p, strip_at(&at, &coming, sides, True, p.right, values), values, column(z, p.width, h.rank), vector)
+
+
+cdef inline Position before(Position at, int sides, const scalar* tag) noexcept nogil:
+    return Position(at.header - 1, at.slots - (at.header - 1).ncolumns,
+                    <scalar*>at.values - values_of(at.header - 1, sides))
 
 
 cdef void backward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
-    cdef const int* slots = run.slots + run.nslots
+    cdef Position at, coming = Position(run.headers + run.count, run.slots + run.nslots, values + run.nvalues)
     cdef const Header* h
     cdef wide* z = <wide*>p.z
     cdef wide* own
-    cdef int i, m, fine, sides = sides_of(run.kind)
-    cdef Py_ssize_t j, behind
-    values += run.nvalues
-    for i in range(run.count - 1, -1, -1):
-        h = run.headers + i
-        m, fine, own = h.size, h.size - h.rank, column(vector, p.width, h.start)
-        values -= values_of(h, sides)
-        slots -= h.ncolumns
-        # Clusters are visited backwards but read forwards, so the prefetch aims at the cluster before.
-        behind = -max(values_of(h, sides) * <Py_ssize_t>sizeof(scalar), <Py_ssize_t>LOOKAHEAD)
+    cdef int i, sides = sides_of(run.kind)
+    cdef Py_ssize_t j
+    if run.count:
+        coming = before(coming, sides, values)
+    for i in range(run.count):
+        at, h = coming, coming.header
+        if i + 1 < run.count:
+            coming = before(at, sides, values)
+        own = column(vector, p.width, h.start)
         clear(<Py_ssize_t>h.rank * p.width, z)
-        combine(p, Strip(fine, h.ncolumns, NULL, slots, 1, behind),
-                column(column(values, m, sides * m), fine, p.left * h.ncolumns), vector, column(z, p.width, h.rank))
-        for j in range(<Py_ssize_t>m * p.width):  # z is minus the transformed unknowns, since `project` subtracts
+        combine(p, strip_at(&at, &coming, sides, True, p.left, values), values, vector, column(z, p.width, h.rank))
+        for j in range(<Py_ssize_t>h.size * p.width):  # z is minus the transformed unknowns, since `project` subtracts
             z[j] -= own[j]
             own[j] = 0
-        negate(<Py_ssize_t>(fine - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
-        project(p, Strip(m, m, NULL, NULL, 1, behind), column(values, m, p.right * m), z, own)
+        negate(<Py_ssize_t>(h.size - h.rank - h.positive) * p.width, column(z, p.width, h.rank + h.positive))
+        project(p, strip_at(&at, &coming, sides, False, p.right, values), values, z, own)
 
 
 cdef int sweep(Arena* arena, const Run* run, Pass* p, bint forwards, const scalar* values,

@@ -9,17 +9,37 @@
 extern "C" {
 #endif
 
-/* out[:, j] = left @ right[:, j]; with `targets`, out[:, targets[j]] -= left @ right[:, j] unless targets[j] < 0. */
+/* out[places, targets] = left @ right[:, sources]. An index list that is NULL stands for 0, 1, 2, ... */
 typedef struct {
     int rows, inner, columns;
     const void *left;
     ptrdiff_t left_stride;
-    const void *right; /* entry (k, j) lies at k * right_step + j * right_stride */
-    ptrdiff_t right_step, right_stride;
+    const void *right; /* NULL is the identity, and needs `places` */
+    ptrdiff_t right_stride;
     void *out;
     ptrdiff_t out_stride;
-    const int *targets;
+    int add;        /* 1 or -1: add the product to `out` or subtract it. `places` needs one of the two */
+    int left_transposed, right_transposed; /* the operand's rows are contiguous, and not its columns */
+    int conjugated; /* a complex operand is conjugated if it is transposed */
+    const int *sources, *targets;
+    const int *places; /* ascending */
 } Product;
+
+/* inverses[0] @ block @ inverses[1].T = I, both lower triangular. Without the second the block is symmetric. */
+typedef struct {
+    int n;
+    const void *block;
+    void *inverses[2];
+    void *work; /* 3 n (n + 15) numbers */
+    double smallest_pivot, largest_multiplier;
+} Factors;
+
+/* out[:, g] = the sum of weights[j] * a[:, sources[j]] over the j with targets[j] = g. The targets ascend. */
+typedef struct {
+    int rows, count;
+    const int *sources, *targets;
+    const double *weights;
+} Bundles;
 
 /* A contiguous block of the factor. Column j belongs to entry `step * slots[j]` of a vector (`step * j` if NULL). */
 typedef struct {
@@ -27,7 +47,8 @@ typedef struct {
     const void *values;
     const int *slots;
     int step;
-    ptrdiff_t lookahead; /* bytes from any entry to memory that will be wanted soon */
+    const void *next; /* the block to prefetch meanwhile */
+    ptrdiff_t next_bytes;
 } Strip;
 
 /* a[:, j] -= x * y[j * step]. Without y, a[:, j] -= x * tau * (x . a[:, j]), which is a Householder reflection. */
@@ -45,9 +66,11 @@ typedef struct {
     const char *name;
     void (*product[2])(const Product *); /* NULL where BLAS is the better choice */
     void (*rank_one[2])(const RankOne *); /* likewise */
+    int (*inverse_factors[2])(const Factors *); /* likewise; 0 if a pivot is too small */
     void (*combine[2])(const Strip *, const double *vector, double *out); /* out = block @ vector[slots] */
     void (*project[2])(const Strip *, const double *z, double *vector);   /* vector[slots] -= block.T @ z */
-    void (*column_squares[2])(const Strip *, double *out); /* here `step` is the distance between columns */
+    void (*column_squares[2])(int rows, int columns, const void *a, ptrdiff_t stride, double *out);
+    void (*bundle[2])(const Bundles *, const void *a, void *out);
     double (*peak)(int doubles, long rounds); /* runs independent multiply-adds and returns their flops */
 } Simd;
 
