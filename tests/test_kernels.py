@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
+from hlorasp._analysis.clusters import Adjacency
 from hlorasp._kernels import graph, probes, transversal
 from hlorasp._options import KINDS
 
@@ -125,9 +126,8 @@ def test_contraction_is_a_triple_product():
     rng = np.random.default_rng(0)
     dense, labels = rng.random((50, 50), "f") * (rng.random((50, 50)) < 0.1), rng.integers(9, size=50, dtype=np.int32)
     links, member = sp.csr_array(dense), np.eye(9)[labels]
-    parts = graph.contract(
-        links.indptr.astype(np.int64), links.indices, links.data, labels, *graph.group(labels, 9), 0, 9, 9
-    )
+    adjacency = Adjacency(links.indptr.astype(np.int64), links.indices, -links.data)
+    parts = graph.contract(0, 9, adjacency, labels, *graph.group(labels, 9), 9)
     assert_allclose(
         sp.csr_array(parts[::-1], shape=(9, 9)).toarray(), member.T @ dense @ member * (1 - np.eye(9)), 1e-6
     )

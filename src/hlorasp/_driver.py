@@ -51,12 +51,12 @@ def solve_system(
     A: Any, b: Any, rtol: float | None = None, x0: Any = None, maxiter: int | None = None, trans: str = "N",
     **keywords: Any,
 ) -> tuple[Factorization, Result]:  # fmt: skip
-    """`solve`, returning the last factorization and its iteration."""
+    """`solve`, returning the last factorization and its iteration. The former may share the arrays of A."""
     team = team_of(keywords.pop("comm", None))
     with team.together():
         options = Options.from_keywords(keywords)
         with resources(team, options) as (pool, progress):
-            system = read_system(A, team, pool)
+            system = read_system(A, team, pool, borrow=True)
             problem = checked_problem(system, b, trans, rtol, x0, maxiter)
             ladder = _Ladder(build(system, own_options(options, system), pool, progress), problem, pool, progress)
             result = ladder.climb()

@@ -1,11 +1,13 @@
-"""Checks of the caller's matrices and vectors. They are copied, and never written."""
+"""Checks of the caller's matrices and vectors. They are never written."""
 
 import zlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ._kernels import sparse
 from ._parallel.team import Team
 from ._threads import Pool
 from ._types import Array
@@ -46,8 +48,24 @@ def common_type(team: Team, dtype: np.dtype[Any], empty: bool) -> np.dtype[Any]:
     return np.dtype("fdFD"[2 * int(is_complex) + int(is_double)])
 
 
-def checked_matrix(A: Any, team: Team, pool: Pool) -> tuple[Any, np.dtype[Any], Array]:
-    """A sorted double-precision CSR copy without duplicates, the scalar type of `A`, and the ranks' row offsets."""
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """A matrix as sorted double-precision CSR arrays, without duplicates or stored zeros."""
+
+    indptr: Array
+    indices: Array
+    data: Array
+    dtype: np.dtype[Any]  # the scalar type of the caller's matrix
+    offsets: Array  # of the ranks' rows
+    stored_pattern: int = 0  # `pattern_checksum` of the caller's matrix if it had stored zeros
+
+
+def pattern_checksum(matrix: Any) -> int:
+    return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
+
+
+def checked_matrix(A: Any, team: Team, pool: Pool, borrow: bool = False) -> Checked:
+    """With `borrow` the result may share the caller's arrays, and so must not outlive the call."""
     if not is_sparse(A):
         given, A = A, np.asarray(A)
         if A.dtype == object:
@@ -59,12 +77,31 @@ def checked_matrix(A: Any, team: Team, pool: Pool) -> tuple[Any, np.dtype[Any], 
     if A.shape[1] != offsets[-1]:
         rows = f"{offsets[-1]} rows" + (" over all ranks" if team.size > 1 else "")
         raise ValueError(f"A must be square, but it has {rows} and {A.shape[1]} columns")
+    if (indptr := _canonical_indptr(A, widened(dtype), pool)) is not None:
+        indices, data = (part if borrow else pool.copy(part, np.empty_like(part)) for part in (A.indices, A.data))
+        return Checked(indptr, indices, data, dtype, offsets)
     matrix = _copy_as_csr(A, widened(dtype), pool) if A.shape[0] else sp.csr_array(A.shape, dtype=widened(dtype))
     if not np.isfinite(matrix.data).all():
         at = np.argmin(np.isfinite(matrix.data))
         row = offsets[team.rank] + np.searchsorted(matrix.indptr, at, side="right") - 1
         raise ValueError(f"A is not finite: it holds {matrix.data[at]} at row {row}, column {matrix.indices[at]}")
-    return matrix, dtype, offsets
+    stored_pattern = 0
+    if np.count_nonzero(matrix.data) < matrix.nnz:
+        stored_pattern = pattern_checksum(matrix)
+        matrix.eliminate_zeros()
+    return Checked(matrix.indptr, matrix.indices, matrix.data, dtype, offsets, stored_pattern)
+
+
+def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Array | None:
+    """The 64-bit row starts, if the arrays of `A` are already what `Checked` holds. That is the usual case."""
+    if not (is_sparse(A) and A.format == "csr" and A.data.dtype == dtype and A.indices.dtype == np.int32):
+        return None
+    rows, stored = A.shape[0], A.data.size
+    flat = all(part.shape == (stored,) and part.flags.c_contiguous and part.flags.aligned for part in (A.indices, A.data))
+    if not (flat and A.indptr.shape == (rows + 1,) and A.indptr[0] == 0 and A.indptr[-1] == stored):
+        return None
+    indptr = pool.fill(np.empty(rows + 1, np.int64), np.asarray, A.indptr)
+    return indptr if all(pool.over_rows(sparse.is_canonical, rows, indptr, A.indices, A.data, A.shape[1])) else None
 
 
 def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:

@@ -19,10 +19,15 @@ T = TypeVar("T")
 
 _BLAS_BUFFERS = 70 << 20  # bytes
 _SMALLEST_SHARE = 30_000  # rows; below this, waking a thread costs more than it saves
+_PIECE = 1 << 16  # rows
 
 
 def usable_cores() -> set[int]:
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
+def even_cuts(count: int, shares: int) -> list[tuple[int, int]]:
+    return list(pairwise(count * share // shares for share in range(shares + 1)))
 
 
 class Pool:
@@ -51,18 +56,34 @@ class Pool:
             futures.clear()  # or they and the traceback would keep each other, and the tasks' memory, alive
             raise
 
-    def over_rows(self, kernel: Callable[..., T], count: int, *arguments: Any) -> list[T]:
+    def over_rows(
+        self, kernel: Callable[..., T], count: int, *arguments: Any, smallest: int = _SMALLEST_SHARE
+    ) -> list[T]:
         """Call ``kernel(first, last, *arguments)`` on even shares of `count` rows."""
-        shares = min(self.size, count // _SMALLEST_SHARE)
+        shares = min(self.size, count // smallest)
         if shares < 2:
             return [kernel(0, count, *arguments)]
-        cuts = [count * share // shares for share in range(shares + 1)]
-        return self.run([partial(kernel, first, last, *arguments) for first, last in pairwise(cuts)])
+        return self.run([partial(kernel, first, last, *arguments) for first, last in even_cuts(count, shares)])
+
+    def fill(self, out: Array, function: Callable[..., Array], *arrays: Array) -> Array:
+        """``out[:] = function(*arrays)`` for a function that works row by row, in pieces that stay in cache."""
+
+        def fill_share(first: int, last: int) -> None:
+            for at in range(first, last, _PIECE):
+                rows = slice(at, min(at + _PIECE, last))
+                out[rows] = function(*(array[rows] for array in arrays))
+
+        self.over_rows(fill_share, len(out))
+        return out
 
     def copy(self, source: Array, target: Array) -> Array:
         """Most of a large copy's time goes into touching new pages, and threads can share that."""
         self.over_rows(lambda first, last: np.copyto(target[first:last], source[first:last]), len(source))
         return target
+
+    def take(self, values: Array, rows: Array) -> Array:
+        out = np.empty((len(rows), *values.shape[1:]), values.dtype)
+        return self.fill(out, partial(values.take, axis=0), rows)
 
     def close(self) -> None:
         if self._executor is not None:

@@ -1,14 +1,14 @@
 """Clusters of unknowns, and clusters of clusters. Each rank clusters its own nodes."""
 
 from functools import partial
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._kernels import graph as kernels
 from .._parallel.metis import metis_parts
 from .._parallel.rows import Rows
-from .._threads import Pool
+from .._threads import Pool, even_cuts
 from .._types import Array, ranges, starts_of
 
 HUB_DEGREE = 100  # a node is a hub if its degree exceeds this, and HUB_EXCESS times the mean
@@ -20,8 +20,20 @@ _BLOCK_SIZES = (6, 5, 4, 3, 2)
 _JITTER = 0.4
 _SAMPLES = 200
 _SMALLEST_SHARE = 20_000  # nodes for one thread
+_MOST_CUT = 0.03  # of the links, between the blocks of rows that threads cluster on their own
 
-Adjacency = tuple[Array, Array, Array]  # indptr, indices, weights
+
+class Adjacency(NamedTuple):
+    """Row i is the node `shift + i`."""
+
+    indptr: Array
+    indices: Array
+    weights: Array
+    shift: int = 0
+
+    @property
+    def nodes(self) -> int:
+        return len(self.indptr) - 1
 
 
 def find_hubs(graph: Rows) -> Array:
@@ -34,21 +46,14 @@ def find_hubs(graph: Rows) -> Array:
 
 def contract(adjacency: Adjacency, labels: Array, count: int, columns: int, pool: Pool) -> Adjacency:
     """The graph between labels. The rows have labels below `count`; ghosts may have others, below `columns`."""
-    rows = len(adjacency[0]) - 1
-    start, members = kernels.group(labels[:rows], count)
-    shares = max(1, min(pool.size, rows // _SMALLEST_SHARE))
-    cuts = pairwise(count * share // shares for share in range(shares + 1))
-    parts = pool.run([partial(kernels.contract, *adjacency, labels, start, members, *cut, columns) for cut in cuts])
-    if shares == 1:
-        return parts[0]
-    indptr = starts_of(np.concatenate([np.diff(part[0]) for part in parts]))
-    joined = indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32)
-
-    def append(part: Adjacency, at: int) -> None:
-        joined[1][at : at + len(part[1])], joined[2][at : at + len(part[2])] = part[1:]
-
-    pool.run([partial(append, part, indptr[count * share // shares]) for share, part in enumerate(parts)])
-    return joined
+    start, members = kernels.group(labels[: adjacency.nodes], count)
+    smallest = 1 + count * _SMALLEST_SHARE // max(1, adjacency.nodes)
+    parts = pool.over_rows(kernels.contract, count, adjacency, labels, start, members, columns, smallest=smallest)
+    if len(parts) == 1:
+        return Adjacency(*parts[0])
+    indptrs, indices, weights = zip(*parts, strict=True)
+    degrees = np.concatenate([np.diff(indptr) for indptr in indptrs])
+    return Adjacency(starts_of(degrees), np.concatenate(indices), np.concatenate(weights))
 
 
 def without_hubs(graph: Rows, hubs: Array) -> Adjacency:
@@ -56,7 +61,7 @@ def without_hubs(graph: Rows, hubs: Array) -> Adjacency:
     if hubs.any():
         linked = np.concatenate([~hubs, np.zeros(len(graph.numbering.ghosts), bool)])
         graph = graph.select(linked[graph.indices] & linked[graph.row_of_entries()])
-    return graph.indptr, graph.indices, graph.data
+    return Adjacency(graph.indptr, graph.indices, graph.data)
 
 
 def unknowns_by_node(graph: Rows) -> Array | None:
@@ -95,22 +100,48 @@ def _has_twins(graph: Rows) -> bool:
 
 def by_matching(adjacency: Adjacency, target: float, pool: Pool, start: Array | None = None) -> Array:
     """Pair nodes along their strongest links, round after round, until groups hold about `target` nodes."""
-    steps = [] if start is None else [start]
-    sizes = np.ones(len(adjacency[0]) - 1, np.int32) if start is None else np.bincount(start).astype(np.int32)
+    sizes = np.ones(adjacency.nodes, np.int32) if start is None else np.bincount(start).astype(np.int32)
+    if start is not None:
+        adjacency = contract(adjacency, start, len(sizes), len(sizes), pool)
+    blocks = [
+        partial(_match, adjacency._replace(indptr=adjacency.indptr[first : last + 1], shift=first), sizes[first:last])
+        for first, last in _loosely_linked_blocks(adjacency, pool.size)
+    ]
+    parts = pool.run([partial(block, target) for block in blocks])
+    offsets = starts_of(np.array([count for _, count in parts])).tolist()
+    labels = np.concatenate([part + offset for (part, _), offset in zip(parts, offsets, strict=False)])
+    return labels if start is None else labels.take(start)
+
+
+def _loosely_linked_blocks(adjacency: Adjacency, most: int) -> list[tuple[int, int]]:
+    """Blocks of rows that cut few links, judged by a sample. In a shuffled matrix there are none."""
+    n, shares = adjacency.nodes, min(most, adjacency.nodes // _SMALLEST_SHARE)
+    if shares > 1:
+        rows = np.random.default_rng(0).integers(n, size=10 * _SAMPLES)
+        degrees = adjacency.indptr[rows + 1] - adjacency.indptr[rows]
+        columns = adjacency.indices[ranges(adjacency.indptr[rows], degrees)].astype(np.int64)
+        rows, columns = np.repeat(rows, degrees)[columns < n], columns[columns < n]
+        while np.count_nonzero(rows * shares // n != columns * shares // n) > _MOST_CUT * len(rows):
+            shares //= 2
+    return even_cuts(n, max(shares, 1))
+
+
+def _match(adjacency: Adjacency, sizes: Array, target: float) -> tuple[Array, int]:
+    """The labels, and their number."""
+    steps: list[Array] = []
     limit, jitter = int(min(1.5 * target, 2**30)), _JITTER
     while (typical := _typical(sizes)) <= 0.72 * target:
         if steps:
-            adjacency = contract(adjacency, steps[-1], len(sizes), len(sizes), pool)
-        steps.append(step := np.full(len(sizes), -1, np.int32))
-        if len(pool.over_rows(kernels.pair_up, len(step), *adjacency, sizes, limit, jitter, step)) > 1:
-            kernels.pair_up(0, len(step), *adjacency, sizes, limit, jitter, step)
-        sizes, jitter = kernels.label_groups(*adjacency, sizes, min(limit, int(3.5 * typical)), step), 0
+            adjacency = contract(adjacency, steps[-1], len(sizes), len(sizes), Pool())
+        step, sizes = kernels.match(adjacency, sizes, limit, min(limit, int(3.5 * typical)), jitter)
+        steps.append(step)
+        jitter = 0
         if len(sizes) >= 0.98 * len(step):
             break
     labels = np.arange(len(sizes), dtype=np.int32)
     for step in reversed(steps):
         labels = labels.take(step)
-    return labels
+    return labels, len(sizes)
 
 
 def _typical(sizes: Array) -> float:
@@ -119,10 +150,10 @@ def _typical(sizes: Array) -> float:
 
 
 def by_metis(adjacency: Adjacency, target: int, pool: Pool, start: Array | None = None) -> Array:
-    n = len(adjacency[0]) - 1
+    n = adjacency.nodes
     nodes = np.arange(n, dtype=np.int32) if start is None else start
     sizes = np.bincount(nodes)
-    indptr, indices, _ = contract(adjacency, nodes, len(sizes), len(sizes), pool)
+    indptr, indices, *_ = contract(adjacency, nodes, len(sizes), len(sizes), pool)
     return metis_parts(indptr, indices, round(n / target), sizes)[nodes]
 
 

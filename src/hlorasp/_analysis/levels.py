@@ -18,7 +18,7 @@ _ALWAYS_DENSE = 200  # unknowns
 
 
 def first_level(strengths: Rows, settings: Settings, pool: Pool) -> Draft:
-    """`strengths` holds the sizes of the equilibrated entries, on a symmetric pattern."""
+    """`strengths` holds the sizes of the equilibrated entries, with any sign, on a symmetric pattern."""
     hubs, partition = clusters.find_hubs(strengths), settings.options.partition
     if isinstance(partition, str):
         method = clusters.by_metis if partition == "metis" else clusters.by_matching
@@ -60,9 +60,8 @@ def _draft(
     remote = nodes.numbering.halo.pull(labels + offsets[team.rank]) if team.size > 1 else labels[:0]
     numbering = Numbering.of(team, offsets, remote)
     known = np.concatenate([labels, numbering.to_local(remote)])
-    graph = Rows(
-        *clusters.contract((nodes.indptr, nodes.indices, nodes.data), known, count, numbering.known, pool), numbering
-    )
+    adjacency = clusters.Adjacency(nodes.indptr, nodes.indices, nodes.data)
+    graph = Rows(*clusters.contract(adjacency, known, count, numbering.known, pool)[:3], numbering)
     held = np.zeros(count, bool)
     held[labels[hubs]] = True
     if not settings.exact:

@@ -26,8 +26,8 @@ class Scaling:
     columns: Array
 
 
-def to_unit_diagonal(diagonal: Array, sign: int) -> Scaling:
-    scale = _reciprocal(np.sqrt(np.abs(diagonal.real)))
+def to_unit_diagonal(diagonal: Array, sign: int, pool: Pool) -> Scaling:
+    scale = pool.fill(np.empty(len(diagonal)), lambda part: _reciprocal(np.sqrt(np.abs(part))), diagonal.real)
     return Scaling(scale if sign > 0 else -scale, scale)
 
 
@@ -68,14 +68,13 @@ def scaled_entries(matrix: Rows, rows: Array, columns: Array, dtype: np.dtype[An
     return out
 
 
-def match_to_diagonal(matrix: Rows, scaling: Scaling, pool: Pool) -> Array | None:
+def match_to_diagonal(matrix: Rows, diagonal: Array, scaling: Scaling, pool: Pool) -> Array | None:
     """For each row the column that should be its diagonal, or None if the diagonal is strong enough.
 
     The matching maximizes the product of the entries. It stays within each rank's diagonal block; delayed pivots
     take care of rows that it leaves without a partner.
     """
-    diagonal = np.abs(matrix.diagonal(pool)) * scaling.rows * scaling.columns
-    if matrix.team.all((diagonal >= _WEAK_DIAGONAL).all()):
+    if matrix.team.all((np.abs(diagonal) * scaling.rows * scaling.columns >= _WEAK_DIAGONAL).all()):
         return None
     sizes = np.abs(scaled_entries(matrix, scaling.rows, scaling.columns, matrix.data.dtype, pool))
     block = matrix.with_data(sizes).select((matrix.indices < matrix.count) & (sizes > 0))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._kernels import sparse
 from .._options import Options
 from .._parallel.rows import Rows
 from .._threads import Pool
@@ -16,6 +17,7 @@ TIGHTENINGS = 0.1, 2e-3, 1e-5, 0.0  # factors on the default eps, for each furth
 _DENSE_IS_CHEAP = 1200  # unknowns: even a dense factorization is under a gigaflop, so drop nothing
 _PLANE_DEGREE = 8  # mean neighbours of a cluster: about 6 in two dimensions, 14 in three
 _STRONG_LINK = 0.3  # of the diagonal; isotropic stencils stay at or below a quarter
+_BALANCE, _SPREAD = 0.05, 2.6  # of the diagonal: a diffusive row's sum, and the sum of its absolute values
 _SAMPLES = 5000
 _SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
 _DECAY, _DEEPEST_DECAY = 0.7, 0.2  # upper levels are cheap, so eps shrinks by level
@@ -36,23 +38,24 @@ class Traits:
     dominant: bool  # the diagonal dominates every row
 
 
-def traits_of(matrix: Rows, diagonal: Array, pool: Pool) -> Traits:
-    team, total = matrix.team, matrix.numbering.total
-    occupied = diagonal.real[np.diff(matrix.indptr) > 0]
-    sign = next((sign for sign in (1, -1) if team.all((sign * occupied > 0).all())), 0)
-    size, magnitudes = np.abs(diagonal), matrix.row_norms(pool, summed=True)
-    balanced = np.abs(matrix.multiply(np.ones_like(diagonal), pool)) <= 0.05 * size
-    diffusive = team.sum(np.count_nonzero(balanced & (magnitudes <= 2.6 * size))) > total / 2
-    dominant = team.all((magnitudes <= (2 + 1e-12) * size).all())
+def survey(matrix: Rows, pool: Pool) -> tuple[Traits, Array]:
+    """The traits, and the diagonal."""
+    team, total, diagonal = matrix.team, matrix.numbering.total, np.empty(matrix.count, matrix.data.dtype)
+    shares = pool.over_rows(
+        sparse.survey, matrix.count, matrix.indptr, matrix.indices, matrix.data, _BALANCE, _SPREAD, diagonal
+    )
+    occupied, positive, negative, dominant, balanced = team.sum(np.sum(shares, axis=0)).tolist()
+    sign = 1 if positive == occupied else -1 if negative == occupied else 0
     length = team.sum(len(matrix.data)) / max(total, 1)
-    return Traits(total, length, sign, bool(diffusive and sign), _is_anisotropic(matrix, size), dominant)
+    diffusive = bool(sign) and balanced > total / 2
+    return Traits(total, length, sign, diffusive, _is_anisotropic(matrix, diagonal), dominant == total), diagonal
 
 
 def _is_anisotropic(matrix: Rows, diagonal: Array) -> bool:
     rows = np.arange(0, matrix.count, 1 + matrix.numbering.total // _SAMPLES)
     lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
     entries, owners = ranges(matrix.indptr[rows], lengths), np.repeat(rows, lengths)
-    strong = (np.abs(matrix.data[entries]) > _STRONG_LINK * diagonal[owners]) & (matrix.indices[entries] != owners)
+    strong = (np.abs(matrix.data[entries]) > _STRONG_LINK * np.abs(diagonal[owners])) & (matrix.indices[entries] != owners)
     found, sampled = matrix.team.sum([len(np.unique(owners[strong])), len(rows)])
     return bool(found > sampled / 2)
 

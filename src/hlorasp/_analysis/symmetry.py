@@ -103,6 +103,5 @@ def verify_symmetry(sides: Sides, dtype: np.dtype[Any], kind: str, pool: Pool) -
 
 def symmetry_of(A: Any) -> str:
     """`detect_symmetry` for a square matrix that one process holds."""
-    matrix, dtype, offsets = checked_matrix(A, Team(), Pool())
-    matrix.eliminate_zeros()
-    return detect_symmetry(both_sides(Rows.from_scipy(Team(), offsets, matrix), Pool()), dtype, Pool())
+    checked = checked_matrix(A, Team(), Pool(), borrow=True)
+    return detect_symmetry(both_sides(Rows.from_scipy(Team(), checked.offsets, checked), Pool()), checked.dtype, Pool())

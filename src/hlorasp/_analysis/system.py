@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import zlib
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._inputs import checked_matrix
+from .._inputs import checked_matrix, pattern_checksum
 from .._parallel.halo import Halo
 from .._parallel.repartition import better_owners, plan_move
 from .._parallel.rows import Rows
@@ -47,18 +46,11 @@ class System:
         return result
 
 
-def _checksum(matrix: Any) -> int:
-    return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
-
-
-def read_system(A: Any, team: Team, pool: Pool) -> System:
+def read_system(A: Any, team: Team, pool: Pool, borrow: bool = False) -> System:
     """The matrix in the caller's layout."""
-    matrix, dtype, offsets = checked_matrix(A, team, pool)
-    stored_pattern = 0
-    if np.count_nonzero(matrix.data) < matrix.nnz:
-        stored_pattern = _checksum(matrix)
-        matrix.eliminate_zeros()
-    return System(Rows.from_scipy(team, offsets, matrix), dtype, matrix.shape[0], None, stored_pattern)
+    checked = checked_matrix(A, team, pool, borrow)
+    matrix = Rows.from_scipy(team, checked.offsets, checked)
+    return System(matrix, checked.dtype, matrix.count, None, checked.stored_pattern)
 
 
 def redistribute(system: System, sides: Sides, pool: Pool) -> tuple[System, Sides]:
@@ -87,14 +79,14 @@ def read_successor(A: Any, previous: System, pool: Pool) -> tuple[System, bool]:
     system = read_system(A, team, pool)
     if system.rows != previous.rows:
         raise ValueError(f"refactor needs the same pattern, but A has {system.rows} rows instead of {previous.rows}")
-    stored = system.stored_pattern or (_checksum(system.matrix.to_scipy()) if previous.stored_pattern else -1)
+    stored = system.stored_pattern or (pattern_checksum(system.matrix.to_scipy()) if previous.stored_pattern else -1)
     if previous.move is not None:
         system = _moved(system, previous.move)
     new, old = system.matrix.to_scipy(), previous.matrix.to_scipy()
     same = np.array_equal(new.indptr, old.indptr) and np.array_equal(new.indices, old.indices)
     fits = same or (new.astype(bool) > old.astype(bool)).nnz == 0
     if not team.all(fits):
-        as_stored = previous.stored_pattern or (_checksum(old) if previous.move is None else stored)
+        as_stored = previous.stored_pattern or (pattern_checksum(old) if previous.move is None else stored)
         if not (team.any(previous.stored_pattern) and team.all(stored in (as_stored, -1))):
             raise ValueError(
                 "refactor needs the same pattern, but A has entries that the first matrix had not; use factorize"

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._analysis.plan import Plan
 from .._analysis.scaling import match_to_diagonal
-from .._analysis.settings import Settings, Traits, traits_of
+from .._analysis.settings import Settings, Traits, survey
 from .._analysis.symmetry import Sides, both_sides, detect_symmetry, verify_symmetry
 from .._analysis.system import System, redistribute
 from .._errors import HloraspError
@@ -88,8 +88,7 @@ class _Builder:
         self._progress.report("analysis", 0, 1)
         self._new_budget()
         self._lay_out()
-        self._diagonal = self._system.matrix.diagonal(self._pool)
-        traits = traits_of(self._system.matrix, self._diagonal, self._pool)
+        traits, self._diagonal = survey(self._system.matrix, self._pool)
         outcome: Built | Settings = Settings(self._find_kind(traits), self._options, traits, tightening)
         while isinstance(outcome, Settings):
             try:
@@ -129,7 +128,7 @@ class _Builder:
         scale = first_level.choose_scaling(sides, self._diagonal, settings, pool)
         scaled = first_level.Scaled(scale, None)
         if settings.kind == "general":
-            columns = blueprint.columns if blueprint else match_to_diagonal(system.matrix, scale, pool)
+            columns = blueprint.columns if blueprint else match_to_diagonal(system.matrix, self._diagonal, scale, pool)
             if columns is not None:
                 sides, scaled = first_level.permuted(system, scale, columns, pool)
         else:
@@ -140,7 +139,7 @@ class _Builder:
         single, settings = settings.single, settings.for_graph(plans[0].graph, plans[0].labels)
         if settings.single != single:
             values = first_level.scaled_values(sides, scaled, settings.kind, settings.single, pool)
-        matrix = first_level.first_matrix(system, sides, scaled, values, settings)
+        matrix = first_level.first_matrix(system, sides, scaled, values, settings, pool)
         budget.reserve(matrix.nbytes)
         self._progress.report("analysis", 1, 1)
         return Hierarchy(settings, budget, pool, self._progress, self._clock, plans, matrix), scaled
@@ -158,7 +157,7 @@ class _Builder:
             and first.repairs > _FEW + _HOPELESS_REPAIRS * first.stats.clusters
         ):
             return self._as_indefinite(settings)
-        borders = scaled.borders(first.level.inputs)
+        borders = scaled.borders(first.level.inputs, self._pool)
         factor = Factor(system.team, settings.kind, *borders, hierarchy.finish())
         if doubtful and hierarchy.total("repairs") and self._is_indefinite(factor, settings):
             settings = self._as_indefinite(settings)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -80,25 +81,32 @@ class Factor:
             if stage.halo is not None:
                 stage.halo.push(y[stage.ghosts], y)
         if number + 1 < len(self.levels):
-            coarse = self._solve_coarse(number + 1, y.take(level.outputs, axis=0), transposed, pool)
-            _put(y, level.outputs, coarse)
+            self._solve_coarse(number + 1, y, transposed, pool)
         for stage in reversed(level.stages):
             if stage.halo is not None:
                 y[stage.ghosts] = stage.halo.pull(y)
             for wave in reversed(stage.waves):
                 _sweep(wave, y, False, transposed, pool)
 
-    def _solve_coarse(self, number: int, coarse: Array, transposed: bool, pool: Pool) -> Array:
-        level = self.levels[number]
-        here = coarse if level.fold is None else level.fold.pull(coarse)
-        y = np.empty((level.length, coarse.shape[1]), coarse.dtype)
-        y[: len(here)] = here.take(level.inputs, axis=0)
+    @cached_property
+    def _sources(self) -> list[Array]:
+        """For each level but the first, where its own slots come from: the level below, or the fold."""
+        return [
+            level.inputs if level.fold else below.outputs[level.inputs].astype(np.int32)
+            for below, level in pairwise(self.levels)
+        ]
+
+    def _solve_coarse(self, number: int, below: Array, transposed: bool, pool: Pool) -> None:
+        level, outputs, sources = self.levels[number], self.levels[number - 1].outputs, self._sources[number - 1]
+        here = below if level.fold is None else level.fold.pull(below[outputs])
+        y = np.empty((level.length, below.shape[1]), below.dtype)
+        pool.over_rows(vectors.gather, len(sources), sources, None, here, y)
         self._cycle(number, y, transposed, pool)
-        _put(here, level.inputs, y[: len(here)])
+        pool.over_rows(vectors.scatter, len(sources), sources, None, y, here)
         if level.fold is not None:
-            coarse[...] = 0
+            coarse = np.zeros((len(outputs), y.shape[1]), y.dtype)
             level.fold.push(here, coarse)
-        return coarse
+            below[outputs] = coarse
 
     def slogdet(self) -> tuple[complex, float]:
         shares = [run.slogdet() for level in self.levels for run in level.runs()]
@@ -108,12 +116,6 @@ class Factor:
         logarithm = sum(share[1] for share in shares) - np.log(np.abs(scales)).sum()
         phase = self.team.reduce(np.array(phase), np.multiply)[()]
         return complex(phase / abs(phase)), float(self.team.sum(logarithm))
-
-
-def _put(target: Array, rows: Array, values: Array) -> None:
-    if target.shape[1] == 1:  # NumPy indexes a flat array several times faster
-        target, values = target[:, 0], values[:, 0]
-    target[rows] = values
 
 
 def _sweep(wave: list[list[Sweeper]], y: Array, forwards: bool, transposed: bool, pool: Pool) -> None:

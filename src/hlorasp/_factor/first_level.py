@@ -26,16 +26,17 @@ class Scaled:
     scale: scaling.Scaling
     columns: Array | None
 
-    def borders(self, inputs: Array) -> tuple[Border, Border]:
-        equations = Border(inputs, self.scale.rows[inputs])
+    def borders(self, inputs: Array, pool: Pool) -> tuple[Border, Border]:
+        equations = Border(inputs, pool.take(self.scale.rows, inputs))
         if self.scale.columns is self.scale.rows and self.columns is None:
             return equations, equations
-        return equations, Border(inputs if self.columns is None else self.columns[inputs], self.scale.columns[inputs])
+        columns = inputs if self.columns is None else self.columns[inputs]
+        return equations, Border(columns, pool.take(self.scale.columns, inputs))
 
 
 def choose_scaling(sides: Sides, diagonal: Array, settings: Settings, pool: Pool) -> scaling.Scaling:
     if settings.kind == "spd":
-        return scaling.to_unit_diagonal(diagonal, settings.traits.sign)
+        return scaling.to_unit_diagonal(diagonal, settings.traits.sign, pool)
     return scaling.equilibrate(sides, settings.kind != "general", pool)
 
 
@@ -57,31 +58,30 @@ def scaled_values(sides: Sides, scaled: Scaled, kind: str, single: bool, pool: P
 
 
 def first_plan(sides: Sides, values: list[Array], settings: Settings, pool: Pool) -> Plan:
-    strengths = np.empty(len(values[0]), np.float32)
-
-    def measure(first: int, last: int) -> None:
-        np.abs(values[0][first:last], out=strengths[first:last])
-        for side in values[1:]:
-            strengths[first:last] += np.abs(side[first:last])
-
-    pool.over_rows(measure, len(strengths))
+    strengths = values[0]  # the graph kernels ignore signs
+    if len(values) > 1 or strengths.dtype != np.float32:
+        strengths = pool.fill(np.empty(len(strengths), np.float32), lambda *parts: sum(map(np.abs, parts)), *values)
     return make_plan(first_level(sides.rows.with_data(strengths), settings, pool), pool.size)
 
 
-def first_matrix(system: System, sides: Sides, scaled: Scaled, values: list[Array], settings: Settings) -> LevelMatrix:
+def first_matrix(
+    system: System, sides: Sides, scaled: Scaled, values: list[Array], settings: Settings, pool: Pool
+) -> LevelMatrix:
     rows = sides.rows
-    modes = _scaled_modes(system, scaled, settings, values[0].dtype)
+    modes = _scaled_modes(system, scaled, settings, values[0].dtype, pool)
     sizes, weights = np.ones(rows.count, np.int32), np.ones(rows.count)
     return LevelMatrix(rows.numbering, rows.indptr, rows.indices, rows.indptr, values, sizes, weights, modes)
 
 
-def _scaled_modes(system: System, scaled: Scaled, settings: Settings, dtype: np.dtype[Any]) -> Array:
+def _scaled_modes(system: System, scaled: Scaled, settings: Settings, dtype: np.dtype[Any], pool: Pool) -> Array:
     if settings.options.near_nullspace is None:
-        modes = np.ones((system.matrix.count, int(settings.keeps_constant)))
+        modes = np.broadcast_to(1.0, (system.matrix.count, int(settings.keeps_constant)))
     else:
         modes = system.take_in(settings.options.near_nullspace)
     if modes.dtype.kind == "c" and dtype.kind != "c":
         modes = np.hstack([modes.real, modes.imag])
-    modes = (modes if scaled.columns is None else modes[scaled.columns]) / scaled.scale.columns[:, None]
-    largest = system.team.max(np.abs(modes).max(axis=0, initial=0))
-    return np.ascontiguousarray(modes / np.where(largest > 0, largest, 1), dtype)
+    modes, scale = modes if scaled.columns is None else modes[scaled.columns], scaled.scale.columns[:, None]
+    shares = pool.over_rows(lambda a, b: np.abs(modes[a:b] / scale[a:b]).max(axis=0, initial=0), len(modes))
+    largest = system.team.max(np.max(shares, axis=0))
+    largest[largest == 0] = 1
+    return pool.fill(np.empty(modes.shape, dtype), lambda part, size: part / size / largest, modes, scale)

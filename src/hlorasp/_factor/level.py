@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from .._kernels.memory import Budget
 from .._kernels.store import Store, Worker
 from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
-from .._threads import Pool
+from .._threads import Pool, even_cuts
 from .._types import Array, ranges
 from .factor import Level, Stage
 from .matrix import LevelMatrix
@@ -33,9 +32,9 @@ class Elimination:
         report: Callable[[float], None],
     ) -> None:  # fmt: skip
         self.plan, self._budget, self._pool, self._report = plan, budget, pool, report
-        self._slots = slots = assign_slots(plan, matrix)
-        self._weights = slots.halo.extend(matrix.weights.take(slots.inputs))
-        self._modes = slots.halo.extend(matrix.modes.take(slots.inputs, axis=0))
+        self._slots = slots = assign_slots(plan, matrix, pool)
+        self._weights = slots.halo.extend(pool.take(matrix.weights, slots.inputs))
+        self._modes = slots.halo.extend(pool.take(matrix.modes, slots.inputs))
         self._store = Store(budget, kind, slots.clusters, slots.nodes, matrix, self._weights, self._modes)
         self._workers = [Worker(self._store) for _ in range(pool.size)]
         self._sides, self._dtype = len(matrix.values), matrix.values[0].dtype
@@ -122,13 +121,12 @@ class Elimination:
         indptr, value_start = np.zeros((2, rows + 1), np.int64)
 
         sequence = plan.order[plan.owner < 0]  # neighbours follow each other, and find their records in cache
-        cuts = [rows * share // shares for share in range(shares + 1)]
 
         def over_rows(kernel: Callable[..., None], *arguments: Any) -> None:
             def job(first: int, last: int, worker: Worker) -> None:
                 kernel(worker, sequence[first:last], self._own, position, *arguments)
 
-            self._in_threads([partial(job, first, last) for first, last in pairwise(cuts)])
+            self._in_threads([partial(job, first, last) for first, last in even_cuts(rows, shares)])
 
         over_rows(coarse.count_rows, indptr, value_start)
         indptr, value_start = indptr.cumsum(), value_start.cumsum()

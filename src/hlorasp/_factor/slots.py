@@ -7,10 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._analysis.plan import Plan
+from .._kernels import graph as kernels
 from .._parallel.halo import Halo
 from .._parallel.rows import LARGEST_INDEX
+from .._threads import Pool
 from .._types import Array, ranges, starts_of
 from .matrix import LevelMatrix
+
+_SMALLEST_SHARE = 2000  # clusters for one thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +45,17 @@ class Slots:
         return len(self.inputs) + len(self.ghosts)
 
 
-def assign_slots(plan: Plan, matrix: LevelMatrix) -> Slots:
-    numbering, team = plan.graph.numbering, plan.graph.team
-    member_sizes = matrix.sizes[plan.members]
-    member_slots = starts_of(member_sizes)
-    start, size = member_slots[plan.member_start[:-1]], np.diff(member_slots[plan.member_start])
+def assign_slots(plan: Plan, matrix: LevelMatrix, pool: Pool) -> Slots:
+    numbering, team, count = plan.graph.numbering, plan.graph.team, len(plan.order)
+    nodes, size = np.empty((len(plan.members), 3), np.int32), np.empty(count, np.int64)
+    pool.over_rows(
+        kernels.locate, count, plan.member_start, plan.members, matrix.sizes, nodes, size, smallest=_SMALLEST_SHARE
+    )
+    start, unknowns = starts_of(size)[:-1], int(size.sum())
     own, remote = plan.place[: numbering.own], plan.place[numbering.own :]
-    offsets = team.offsets(int(member_slots[-1]))
+    offsets = team.offsets(unknowns)
     first, size[remote] = numbering.halo.pull(np.column_stack([start[own] + offsets[team.rank], size[own]])).T
-    start[remote] = member_slots[-1] + starts_of(size[remote])[:-1]
+    start[remote] = unknowns + starts_of(size[remote])[:-1]
     if size.sum() > LARGEST_INDEX:
         raise MemoryError(f"a level has more than {LARGEST_INDEX:,} unknowns on one rank; use more ranks")
     ghosts = ranges(first, size[remote])
@@ -57,19 +63,17 @@ def assign_slots(plan: Plan, matrix: LevelMatrix) -> Slots:
         plan.indptr, plan.neighbours, plan.owner, plan.member_start, plan.members, plan.active,
         start.astype(np.int32), size.astype(np.int32),
     )  # fmt: skip
-    single = member_slots[-1] == len(member_sizes) and member_sizes.all()
-    inputs = plan.members if single else ranges(starts_of(matrix.sizes)[plan.members], member_sizes).astype(np.int32)
-    nodes = _locate_nodes(plan, matrix, member_slots, clusters.start)
-    return Slots(clusters, nodes, inputs, offsets, ghosts, Halo.plan(team, offsets, ghosts))
+    inputs = plan.members
+    if unknowns != len(inputs) or not matrix.sizes.all():
+        inputs = ranges(starts_of(matrix.sizes)[inputs], matrix.sizes[inputs]).astype(np.int32)
+    return Slots(clusters, _with_ghosts(nodes, plan, matrix), inputs, offsets, ghosts, Halo.plan(team, offsets, ghosts))
 
 
-def _locate_nodes(plan: Plan, matrix: LevelMatrix, member_slots: Array, start: Array) -> Array:
+def _with_ghosts(nodes: Array, plan: Plan, matrix: LevelMatrix) -> Array:
     numbering, halo = plan.graph.numbering, matrix.numbering.halo
-    cluster = plan.place.take(plan.labels)
-    offset = np.empty(len(cluster), np.int32)
-    offset[plan.members] = member_slots[:-1]
-    offset -= start.take(cluster)
-    if halo.team.size > 1:
-        remote = numbering.to_local(halo.pull(plan.labels + np.int64(numbering.first)))
-        cluster = np.concatenate([cluster, np.append(plan.place, np.int32(-1))[remote]])
-    return np.column_stack([cluster, halo.extend(offset), halo.extend(matrix.sizes)])
+    if halo.team.size == 1:
+        return nodes
+    remote = halo.pull(nodes)
+    clusters = numbering.to_local(halo.pull(plan.labels + np.int64(numbering.first)))
+    remote[:, 0] = np.append(plan.place, np.int32(-1))[clusters]
+    return np.concatenate([nodes, remote])

@@ -1,29 +1,15 @@
+from typing import Any
+
 from .._types import Array
 
-def pair_up(
-    first: int,
-    last: int,
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    size: Array,
-    limit: int,
-    jitter: float,
-    leader: Array,
-) -> None: ...
-def label_groups(indptr: Array, indices: Array, weights: Array, sizes: Array, limit: int, leader: Array) -> Array: ...
+def match(adjacency: Any, sizes: Array, limit: int, adoption_limit: int, jitter: float) -> tuple[Array, Array]: ...
 def group(labels: Array, count: int) -> tuple[Array, Array]: ...
 def contract(
-    indptr: Array,
-    indices: Array,
-    weights: Array,
-    labels: Array,
-    start: Array,
-    members: Array,
-    first: int,
-    last: int,
-    ncolumns: int,
+    first: int, last: int, adjacency: Any, labels: Array, start: Array, members: Array, ncolumns: int
 ) -> tuple[Array, Array, Array]: ...
+def locate(
+    first: int, last: int, member_start: Array, members: Array, sizes: Array, nodes: Array, totals: Array
+) -> None: ...
 def strongest(indptr: Array, weights: Array, count: int) -> Array: ...
 def sort_rows(indptr: Array, indices: Array) -> None: ...
 def breadth_first(indptr: Array, indices: Array, subset: Array) -> Array: ...

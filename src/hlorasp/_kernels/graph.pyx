@@ -1,5 +1,9 @@
-"""Greedy graph loops that NumPy cannot express. Graphs are CSR; columns from `len(indptr) - 1` on are ghosts."""
+"""Greedy graph loops that NumPy cannot express.
 
+Graphs are CSR, and the signs of their weights do not count. Row i is column `shift + i`; other columns are ghosts.
+"""
+
+from libc.math cimport fabsf
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from .sorting cimport sort
@@ -12,6 +16,7 @@ cdef float WORTH_PAIRING = 0.3  # of a node's best link
 
 cdef struct Graph:
     int n
+    int shift
     const int64_t* indptr
     const int* indices
     const float* weights
@@ -28,41 +33,33 @@ cdef inline float chance(uint32_t node, uint32_t entry) noexcept nogil:
     return <int>((entry * <uint32_t>0x9E3779B1U ^ node * <uint32_t>0x85EBCA6BU) >> 8) * <float>2.0 ** -24
 
 
-cdef Graph graph_of(const int64_t[::1] indptr, const int[::1] indices, const float[::1] weights) except *:
+cdef Graph graph_of(adjacency) except *:
+    cdef const int64_t[::1] indptr = adjacency.indptr
+    cdef const int[::1] indices = adjacency.indices
+    cdef const float[::1] weights = adjacency.weights
     if indices.shape[0] == 0:
-        return Graph(indptr.shape[0] - 1, &indptr[0], NULL, NULL)
-    return Graph(indptr.shape[0] - 1, &indptr[0], &indices[0], &weights[0])
+        return Graph(indptr.shape[0] - 1, adjacency.shift, &indptr[0], NULL, NULL)
+    return Graph(indptr.shape[0] - 1, adjacency.shift, &indptr[0], &indices[0], &weights[0])
 
 
-def pair_up(int first, int last, indptr, indices, weights, const int[::1] size, int limit, float jitter,
-            int[::1] leader):
-    """Heavy-edge matching of the nodes first .. last that have no leader yet (-1), up to a joint size of `limit`.
-
-    A node with a neighbour outside the range is passed over, so threads can take a range each before one call
-    finishes them all. `jitter` is the share by which links are made to look stronger at random.
-    """
-    cdef Graph g = graph_of(indptr, indices, weights)
+cdef void pair_up(const Graph* g, const int* size, int limit, float jitter, int* leader) noexcept nogil:
     cdef int i, j, partner
     cdef int64_t e
     cdef float score, best, best_free
-    with nogil:
-        for i in range(first, last):
-            if leader[i] >= 0 or size[i] >= limit:
+    for i in range(g.n):
+        if leader[i] >= 0 or size[i] >= limit:
+            continue
+        best, best_free, partner = 0, -1, -1
+        for e in range(g.indptr[i], g.indptr[i + 1]):
+            j = g.indices[e] - g.shift
+            if j == i or not 0 <= j < g.n or size[i] + size[j] > limit:
                 continue
-            best, best_free, partner = 0, -1, -1
-            for e in range(g.indptr[i], g.indptr[i + 1]):
-                j = g.indices[e]
-                if j == i or j >= g.n or size[i] + size[j] > limit:
-                    continue
-                if not first <= j < last:
-                    partner = -1
-                    break
-                score = g.weights[e] / size[j] * (1 + jitter * chance(i, e))
-                best = max(best, score)
-                if leader[j] < 0 and score > TIE * best_free:
-                    best_free, partner = score, j
-            if partner >= 0 and best_free >= WORTH_PAIRING * best:
-                leader[i] = leader[partner] = i
+            score = fabsf(g.weights[e]) / size[j] * (1 + jitter * chance(i, e))
+            best = max(best, score)
+            if leader[j] < 0 and score > TIE * best_free:
+                best_free, partner = score, j
+        if partner >= 0 and best_free >= WORTH_PAIRING * best:
+            leader[i] = leader[partner] = i
 
 
 cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noexcept nogil:
@@ -77,33 +74,35 @@ cdef void adopt_leftovers(const Graph* g, int* size, int limit, int* leader) noe
             continue
         best, host = -1, i
         for e in range(g.indptr[i], g.indptr[i + 1] if size[i] < limit else 0):
-            j = g.indices[e]
-            if j < g.n and leader[j] >= 0 and g.weights[e] > best and size[i] + size[leader[j]] <= limit:
-                best, host = g.weights[e], leader[j]
+            j = g.indices[e] - g.shift
+            if 0 <= j < g.n and leader[j] >= 0 and fabsf(g.weights[e]) > best and size[i] + size[leader[j]] <= limit:
+                best, host = fabsf(g.weights[e]), leader[j]
         leader[i] = host
         if host != i:
             size[host] += size[i]
 
 
-def label_groups(indptr, indices, weights, sizes, int limit, int[::1] leader):
-    """Let each node without a partner join its strongest neighbour's group, if that stays within `limit`.
+def match(adjacency, sizes, int limit, int adoption_limit, float jitter):
+    """One round of heavy-edge matching, up to a joint size of `limit`. Returns labels and the size of each group.
 
-    Overwrites the leaders with labels in order of first appearance, and returns the size of each group.
+    `jitter` is the share by which links are made to look stronger at random. A node without a partner joins its
+    strongest neighbour's group, if that stays within `adoption_limit`. Labels are in order of first appearance.
     """
-    cdef Graph g = graph_of(indptr, indices, weights)
-    totals = np.empty(g.n, np.int32)
+    cdef Graph g = graph_of(adjacency)
+    labels, totals = np.full(g.n, -1, np.int32), np.empty(g.n, np.int32)
     if g.n == 0:
-        return totals
-    cdef int[::1] size = sizes.astype(np.int32), total = totals
+        return labels, totals
+    cdef int[::1] size = sizes.astype(np.int32), total = totals, leader = labels
     cdef int i, count = 0
     with nogil:
-        adopt_leftovers(&g, &size[0], limit, &leader[0])
+        pair_up(&g, &size[0], limit, jitter, &leader[0])
+        adopt_leftovers(&g, &size[0], adoption_limit, &leader[0])
         for i in range(g.n):
             if size[leader[i]] > 0:  # from now on it holds the label, complemented
                 total[count], size[leader[i]] = size[leader[i]], ~count
                 count += 1
             leader[i] = ~size[leader[i]]
-    return totals[:count]
+    return labels, totals[:count]
 
 
 def group(const int[::1] labels, int count):
@@ -123,15 +122,16 @@ def group(const int[::1] labels, int count):
     return starts[:count + 1], members
 
 
-def contract(indptr, indices, weights, const int[::1] labels, const int64_t[::1] start, const int[::1] members,
-             int first, int last, int ncolumns):
+def contract(int first, int last, adjacency, const int[::1] labels, const int64_t[::1] start, const int[::1] members,
+             int ncolumns):
     """Rows first .. last of the graph between labels, with summed weights and without loops.
 
     Ghosts without a label are left out.
     """
-    cdef Graph g = graph_of(indptr, indices, weights)
+    cdef Graph g = graph_of(adjacency)
     cdef int64_t i, e, at, count = 0, row_start = 0, bound = 1
     cdef int c, label
+    cdef unsigned j
     cdef bint fresh
     with nogil:
         for i in range(start[first], start[last]):
@@ -144,18 +144,34 @@ def contract(indptr, indices, weights, const int[::1] labels, const int64_t[::1]
         for c in range(first, last):
             for i in range(start[c], start[c + 1]):
                 for e in range(g.indptr[members[i]], g.indptr[members[i] + 1]):
-                    label = labels[g.indices[e]] if g.indices[e] < labels.shape[0] else c
+                    j = g.indices[e] - g.shift
+                    label = labels[j] if j < labels.shape[0] else c
                     if label == c:
                         continue
                     # Without a branch, which would be mispredicted half of the time.
                     fresh = place[label] <= row_start
                     at = count if fresh else place[label] - 1
                     new_indices[count], new_weights[count] = label, 0
-                    new_weights[at] += g.weights[e]
+                    new_weights[at] += fabsf(g.weights[e])
                     place[label] = at + 1
                     count += fresh
             new_indptr[c - first + 1] = row_start = count
     return result[0], result[1][:count], result[2][:count]
+
+
+def locate(int first, int last, const int64_t[::1] member_start, const int[::1] members, const int[::1] sizes,
+           int[:, ::1] nodes, int64_t[::1] totals):
+    """For each member of the clusters first .. last: its cluster, its offset there and its size. Sums the sizes."""
+    cdef int c, member
+    cdef int64_t i, total
+    with nogil:
+        for c in range(first, last):
+            total = 0
+            for i in range(member_start[c], member_start[c + 1]):
+                member = members[i]
+                nodes[member, 0], nodes[member, 1], nodes[member, 2] = c, <int>total, sizes[member]
+                total += sizes[member]
+            totals[c] = total
 
 
 def strongest(const int64_t[::1] indptr, const float[::1] weights, int count):

@@ -61,25 +61,27 @@ cdef void mark_matrix(const Level* level, Panel* panel) noexcept nogil:
     """Entries beyond distance two are dropped. They exist only where neighbours were pruned or held back."""
     cdef const Rows* rows = &level.rows
     cdef Notes notes = panel.notes[0]
-    cdef int member, index, s = panel.cluster, now = panel.now
+    cdef int member, index, t, counts, s = panel.cluster, now = panel.now
     cdef bint widened = False
     cdef Node node
     cdef char* marked
+    notes.ring[s] = 2 * <unsigned>s + 1
     for member in level.members[level.member_start[s]:level.member_start[s + 1]]:
         for index in rows.indices[rows.indptr[member]:rows.indptr[member + 1]]:
             node = rows.nodes[index]
-            if node.cluster < now or node.cluster == s:
-                continue
-            if notes.ring[node.cluster] >> 1 != <unsigned>s and not widened:
+            # An entry that does not count marks the diagonal block instead: a branch would be mispredicted.
+            counts = -<int>(node.cluster >= now)
+            t = s + ((node.cluster - s) & counts)
+            if notes.ring[t] >> 1 != <unsigned>s and not widened:
                 stamp_second_ring(level, notes.ring, s)
                 widened = True
-            if notes.ring[node.cluster] >> 1 == <unsigned>s:
-                touch(&notes, node.cluster)
-                marked = notes.marked + level.start[node.cluster] + node.offset
+            if notes.ring[t] >> 1 == <unsigned>s:
+                touch(&notes, t)
+                marked = notes.marked + level.start[t] + (node.offset & counts)
                 if node.size == 1:
                     marked[0] = True
                 else:
-                    memset(marked, True, node.size)
+                    memset(marked, True, node.size & counts)
     panel.notes.nwords = notes.nwords
 
 

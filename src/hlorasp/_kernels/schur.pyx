@@ -15,9 +15,6 @@ from .store cimport Coupling, Level, Node, Record, Rows, Segment, coupling_offse
 
 cdef inline void copy_block(int rows, int columns, const scalar* source, scalar* target, int stride) noexcept nogil:
     cdef int j
-    if rows == 1 and columns == 1:
-        target[0] = source[0]
-        return
     for j in range(columns):
         copy(rows, column(source, rows, j), column(target, stride, j))
 
@@ -27,12 +24,22 @@ cdef void copy_matrix(const Level* level, const Panel* panel, scalar* values, sc
     cdef const int* base = panel.notes.base
     cdef int64_t at, to
     cdef Node own, node
-    cdef int member, index, s = panel.cluster, now = panel.now, m = panel.rows
+    cdef int member, index, first, counts, s = panel.cluster, now = panel.now, m = panel.rows
+    cdef scalar discarded
+    cdef scalar* targets[3]
+    targets[0], targets[1], targets[2] = &discarded, values, second
     for member in level.members[level.member_start[s]:level.member_start[s + 1]]:
         own, at = rows.nodes[member], rows.value_start[member]
         for index in rows.indices[rows.indptr[member]:rows.indptr[member + 1]]:
             node = rows.nodes[index]
-            if node.cluster >= now and base[node.cluster] >= 0 and node.size:
+            if own.size == 1 and node.size == 1:  # without a further branch, which would be mispredicted
+                first = base[max(node.cluster, 0)]
+                counts = (node.cluster >= now) & (first >= 0)
+                to = (<int64_t>m * panel.place[(first + node.offset) & -counts] + own.offset) & -counts
+                targets[counts][to] = (<scalar*>rows.values[0])[at]
+                if second != NULL:
+                    targets[2 * counts][to] = (<scalar*>rows.values[1])[at]
+            elif node.cluster >= now and base[node.cluster] >= 0 and node.size:
                 to = <int64_t>m * panel.place[base[node.cluster] + node.offset] + own.offset
                 copy_block(own.size, node.size, <scalar*>rows.values[0] + at, values + to, m)
                 if second != NULL:

@@ -1,8 +1,9 @@
 """Loops over the rows first .. last of a CSR matrix."""
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
-from .scalars cimport complex128, conjugate, magnitude, scalar, times, wide
+from .scalars cimport complex128, conjugate, magnitude, real_part, scalar, times, wide
 
 import numpy as np
 
@@ -43,17 +44,50 @@ def row_norms(int first, int last, const int64_t[::1] indptr, const int[::1] ind
             out[i] = total
 
 
-def diagonal(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-             wide[::1] out):
-    cdef int i
-    cdef int64_t e
+def is_canonical(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                 int64_t ncolumns):
+    """Whether the rows lie within the arrays, their columns ascend within range, and each entry is finite and nonzero."""
+    cdef int64_t e, stored = min(indices.shape[0], values.shape[0])
+    cdef int i, previous
+    cdef bint sound = True
+    cdef double size
     with nogil:
         for i in range(first, last):
-            out[i] = 0
+            if not (sound and 0 <= indptr[i] <= indptr[i + 1] <= stored):
+                sound = False
+                break
+            previous = -1
             for e in range(indptr[i], indptr[i + 1]):
-                if indices[e] == i:
-                    out[i] = values[e]
-                    break
+                size = magnitude(values[e])
+                sound &= (indices[e] > previous) & (size > 0) & (size < INFINITY)
+                previous = indices[e]
+            sound &= previous < ncolumns
+    return sound
+
+
+def survey(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+           double balance, double spread, wide[::1] diagonal):
+    """Write the diagonal, and count rows: not empty; with a positive and with a negative diagonal entry; dominated by
+    it; and with a sum within `balance` times its size and absolute values that sum to `spread` times at most."""
+    cdef int i, occupied = 0, positive = 0, negative = 0, dominant = 0, balanced = 0
+    cdef int64_t e, at
+    cdef wide total
+    cdef double size, sizes
+    with nogil:
+        for i in range(first, last):
+            total, sizes, at = 0, 0, -1
+            for e in range(indptr[i], indptr[i + 1]):
+                total += values[e]
+                sizes += magnitude(values[e])
+                at = e if indices[e] == i else at
+            diagonal[i] = values[at] if at >= 0 else 0
+            size = magnitude(diagonal[i])
+            occupied += indptr[i + 1] > indptr[i]
+            positive += real_part(diagonal[i]) > 0
+            negative += real_part(diagonal[i]) < 0
+            dominant += sizes <= (2 + 1e-12) * size
+            balanced += (magnitude(total) <= balance * size) & (sizes <= spread * size)
+    return occupied, positive, negative, dominant, balanced
 
 
 def scale_entries(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

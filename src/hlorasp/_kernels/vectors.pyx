@@ -2,6 +2,12 @@
 
 from .scalars cimport conjugate, real_part, square, times, wide
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
+cdef enum:
+    AHEAD = 96   # rows by which a scattered access is announced
+
 
 def real_dot(int first, int last, const wide[::1] x, const wide[::1] y):
     cdef double total = 0
@@ -54,17 +60,21 @@ cdef inline void scale_into(Py_ssize_t count, const wide* source, double scale, 
 
 def gather(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
            wide[:, ::1] target):
-    """target[i] = scale[i] source[rows[i]]"""
+    """target[i] = scale[i] source[rows[i]]. `scale` may be None."""
     cdef int i
+    cdef bint scaled = scale is not None
     with nogil:
         for i in range(first, last):
-            scale_into(source.shape[1], &source[rows[i], 0], scale[i], &target[i, 0])
+            prefetch(&source[rows[i + min(<int>AHEAD, last - 1 - i)], 0])
+            scale_into(source.shape[1], &source[rows[i], 0], scale[i] if scaled else 1, &target[i, 0])
 
 
 def scatter(int first, int last, const int[::1] rows, const double[::1] scale, const wide[:, ::1] source,
             wide[:, ::1] target):
-    """target[rows[i]] = scale[i] source[i]"""
+    """target[rows[i]] = scale[i] source[i]. `scale` may be None."""
     cdef int i
+    cdef bint scaled = scale is not None
     with nogil:
         for i in range(first, last):
-            scale_into(source.shape[1], &source[i, 0], scale[i], &target[rows[i], 0])
+            prefetch(&target[rows[i + min(<int>AHEAD, last - 1 - i)], 0])
+            scale_into(source.shape[1], &source[i, 0], scale[i] if scaled else 1, &target[rows[i], 0])

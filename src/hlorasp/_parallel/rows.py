@@ -171,8 +171,3 @@ class Rows:
         scale = None if column_scale is None else self.numbering.halo.extend(column_scale)
         pool.over_rows(sparse.row_norms, self.count, self.indptr, self.indices, self.data, scale, summed, out)
         return out
-
-    def diagonal(self, pool: Pool) -> Array:
-        out = np.empty(self.count, self.data.dtype)
-        pool.over_rows(sparse.diagonal, self.count, self.indptr, self.indices, self.data, out)
-        return out
