@@ -13,7 +13,8 @@ from .._kernels import graph as kernels
 from .._parallel import colouring
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import Numbering, Rows
-from .._types import Array, inverse_of, ranges, starts_of
+from .._threads import Pool
+from .._types import Array, inverse_of, starts_of
 from .waves import split_into_waves, sweep_order
 
 _NEVER = 1 << 62  # the turn of a held cluster
@@ -65,14 +66,14 @@ class Draft:
     dense: bool = False
 
 
-def make_plan(draft: Draft, threads: int) -> Plan:
+def make_plan(draft: Draft, pool: Pool) -> Plan:
     graph, indptr, indices, held = _with_second_ring(draft.graph, draft.held)
     numbering, own = graph.numbering, graph.count
     started = time.perf_counter()
     groups = _phase_groups(graph, indptr, indices, held)
     colouring_seconds = time.perf_counter() - started
 
-    waves = [split_into_waves(graph, clusters, 1 if draft.dense else threads) for _, clusters in groups]
+    waves = [split_into_waves(graph, clusters, 1 if draft.dense else pool.size) for _, clusters in groups]
     turns = np.full(own, _NEVER)
     for number, phase in enumerate(waves):
         clusters = np.concatenate([np.zeros(0, np.int32), *(task for wave in phase for task in wave)])
@@ -86,13 +87,14 @@ def make_plan(draft: Draft, threads: int) -> Plan:
         for number, ((name, _), phase) in enumerate(zip(groups, waves, strict=True))
     ]
 
-    degrees = np.diff(indptr)[order]
-    starts, neighbours = starts_of(degrees), place[indices[ranges(indptr[order], degrees)]]
-    kernels.sort_rows(starts, neighbours)
+    adjacency, membership = pool.run([
+        lambda: kernels.renumbered(indptr, indices, order, place),
+        lambda: kernels.group(place.take(draft.labels), len(order)),
+    ])  # fmt: skip
     owner[:own] = -1
     return Plan(
         draft.nodes, draft.fold, draft.labels, graph, turns, order, place, phases, int(np.count_nonzero(~held)),
-        starts, neighbours, owner[order].astype(np.int32), *kernels.group(place[draft.labels], len(order)),
+        *adjacency, owner[order].astype(np.int32), *membership,
         draft.unknowns, draft.dense, colouring_seconds,
     )  # fmt: skip
 

@@ -1,7 +1,6 @@
 """Whether a matrix equals its transpose or its adjoint, and one pattern for the matrix and its transpose."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,17 +25,16 @@ class Sides:
 
 def both_sides(matrix: Rows, pool: Pool) -> Sides:
     team, numbering = matrix.team, matrix.numbering
-    lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
-    mirror = partial(
-        pool.over_rows, sparse.mirror_entries, matrix.count, matrix.indptr, matrix.indices, matrix.data, lower
-    )
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    checksum = sum(pool.over_rows(sparse.asymmetry_checksum, matrix.count, *arrays, numbering.first, numbering.ghosts))
+    if team.sum(np.array([checksum % 2**64], np.uint64).view(np.int64))[0] == 0:
+        return Sides(matrix, matrix.data.conj())
     remote, values = _mirror_across_ranks(matrix)
     if team.all(values is not None) and values is not None:
-        if team.all(np.array_equal(matrix.data[remote], values.conj()) and all(mirror(None))):
-            return Sides(matrix, matrix.data.conj())
+        lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
         mirrored = np.empty_like(matrix.data)
         mirrored[remote] = values
-        if team.all(all(mirror(mirrored))):
+        if team.all(all(pool.over_rows(sparse.mirror_entries, matrix.count, *arrays, lower, mirrored))):
             return Sides(matrix, mirrored)
     pair = matrix.to_scipy(), matrix.transposed().to_scipy()
     union = abs(pair[0]) + abs(pair[1])

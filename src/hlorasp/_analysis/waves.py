@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels import graph as kernels
 from .._parallel.rows import Rows
-from .._types import Array, ranges
+from .._types import Array
 
 _SMALLEST_TASK = 24  # clusters
 
@@ -46,15 +46,9 @@ def _bisect(graph: Rows, ordered: Array, count: int) -> list[Array]:
 
 
 def _interior(graph: Rows, regions: list[Array]) -> Array:
-    """Marks the clusters whose neighbours all belong to their own region. A neighbour in no region is given to one."""
-    clusters = np.concatenate(regions)
-    labels = np.repeat(np.arange(len(regions)), [len(region) for region in regions])
-    degrees = graph.indptr[clusters + 1] - graph.indptr[clusters]
-    neighbours, wanted = graph.indices[ranges(graph.indptr[clusters], degrees)], np.repeat(labels, degrees)
-    region_of = np.zeros(graph.numbering.known, labels.dtype)
-    region_of[neighbours] = wanted
-    region_of[clusters] = labels
+    """Marks the clusters whose neighbours all belong to their own region."""
+    clusters, region_of = np.concatenate(regions), np.full(graph.numbering.known, -1, np.int32)
+    region_of[clusters] = np.repeat(np.arange(len(regions)), [len(region) for region in regions])
     inside = np.zeros(graph.count, bool)
-    inside[clusters] = True
-    inside[np.repeat(clusters, degrees)[region_of[neighbours] != wanted]] = False
+    inside[clusters] = kernels.interior(graph.indptr, graph.indices, clusters, region_of)
     return inside

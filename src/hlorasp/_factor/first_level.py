@@ -61,7 +61,7 @@ def first_plan(sides: Sides, values: list[Array], settings: Settings, pool: Pool
     strengths = values[0]  # the graph kernels ignore signs
     if len(values) > 1 or strengths.dtype != np.float32:
         strengths = pool.fill(np.empty(len(strengths), np.float32), lambda *parts: sum(map(np.abs, parts)), *values)
-    return make_plan(first_level(sides.rows.with_data(strengths), settings, pool), pool.size)
+    return make_plan(first_level(sides.rows.with_data(strengths), settings, pool), pool)
 
 
 def first_matrix(

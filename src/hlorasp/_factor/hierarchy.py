@@ -100,7 +100,7 @@ class Hierarchy:
     def _following_plan(self, sizes: Array, unknowns: int, flops: float) -> Plan:
         number = len(self.steps) + 1
         if number == len(self.plans) or unknowns > 2 * self.plans[number].unknowns + 100:
-            plan = make_plan(next_level(self.plans[number - 1], sizes, flops, self.settings, self.pool), self.pool.size)
+            plan = make_plan(next_level(self.plans[number - 1], sizes, flops, self.settings, self.pool), self.pool)
             self.plans[number:] = [plan]
             self.clock.seconds["colouring"] += plan.colouring_seconds
         return self.plans[number]

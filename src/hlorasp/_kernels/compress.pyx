@@ -16,6 +16,7 @@ cdef double OVERSAMPLING = 0.25  # condensing stops this far below the tolerance
 
 cdef enum:
     SHORT = 64   # rows; up to here LAPACK's calls to BLAS cost more than its arithmetic
+    MANY_REFLECTORS = 6   # from here on they are applied by block products
 
 
 cdef int short_pivoted_cholesky(Arena* arena, int n, const scalar* a, double tolerance, scalar* factor) except -1 nogil:
@@ -217,12 +218,42 @@ cdef int find_basis(Arena* arena, Basis* basis, int kept, int columns, scalar* v
     return extend(arena, basis, column(vectors, n, kept), columns - kept, columns - kept, rule)
 
 
+cdef int rotate_in_one(Arena* arena, const Basis* basis, scalar* block) except -1 nogil:
+    """For a real basis: Q^T = I - V Z^T, where column j of Z is tau_j (v_j - Z V^T v_j) over the earlier columns."""
+    cdef int i, j, n = basis.size, k = basis.rank
+    cdef scalar* v = <scalar*>take(arena, (3 * n + k) * k, sizeof(scalar))
+    cdef scalar* z = column(v, n, k)
+    cdef scalar* weights = column(z, n, k)
+    cdef scalar* overlaps = column(weights, n, k)
+    for j in range(k):
+        clear(j, column(v, n, j))
+        copy(n - j, column(<scalar*>basis.reflectors, n, j) + j, column(v, n, j) + j)
+    cdef Product p = product_of(k, n, k, v, n, v, overlaps)
+    p.left_transposed = True
+    compute(arena, &p, block)
+    copy(n * k, v, z)
+    for j in range(k):
+        p = product_of(n, j, 1, z, n, column(overlaps, k, j), column(z, n, j))
+        p.add = -1
+        compute(arena, &p, block)
+        for i in range(n):
+            column(z, n, j)[i] *= (<scalar*>basis.tau)[j]
+    p = product_of(k, n, n, z, n, block, weights)
+    p.left_transposed = True
+    compute(arena, &p, block)
+    p = product_of(n, k, n, v, n, weights, block)
+    p.add = -1
+    return compute(arena, &p, block)
+
+
 cdef int rotate(Arena* arena, const Basis* basis, scalar* block) except -1 nogil:
     """block = Q^H block, which puts the coarse rows first."""
     cdef int i, n = basis.size
     cdef scalar* reflectors = <scalar*>basis.reflectors
     cdef scalar* tau = <scalar*>basis.tau
-    if n <= 4 * SHORT and is_small(n, 1, block):
+    if basis.rank >= MANY_REFLECTORS and is_small(n, basis.rank, block):
+        return rotate_in_one(arena, basis, block)
+    if basis.rank < MANY_REFLECTORS and is_small(n, 1, block):
         for i in range(basis.rank):
             reflect(n - i, n, column(reflectors, n, i) + i, tau[i], block + i, n, <scalar*>NULL)
         return spend(arena, 4.0 * n * n * basis.rank)

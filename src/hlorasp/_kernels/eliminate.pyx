@@ -115,7 +115,10 @@ cdef int compute_coarse_rows(Arena* arena, const Level* level, const Rule* rule,
     for side in range(sides):
         rows.values[side] = values = <scalar*>take(arena, <int64_t>k * n, sizeof(scalar))
         multiply(arena, k, m, n, <scalar*>step.block.transform[side], m, <scalar*>step.outer[side], values)
-        column_squares(k, n, values, k, other if side else squares)
+        if rule.negligible:
+            column_squares(k, n, values, k, other if side else squares)
+        else:
+            squares = other = step.squares
     for i in range(step.panel.nsegments):
         segment, rows.first[i] = step.panel.segments[i], count
         for j in range(segment.first - m, segment.first - m + segment.count):

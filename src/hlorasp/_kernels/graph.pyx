@@ -6,6 +6,7 @@ Graphs are CSR, and the signs of their weights do not count. Row i is column `sh
 from libc.math cimport fabsf
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
+from .hashing cimport scramble
 from .sorting cimport sort
 
 import numpy as np
@@ -20,12 +21,6 @@ cdef struct Graph:
     const int64_t* indptr
     const int* indices
     const float* weights
-
-
-cdef inline uint64_t scramble(uint64_t x) noexcept nogil:
-    x = (x + 1) * <uint64_t>0x9E3779B97F4A7C15ULL
-    x = (x ^ (x >> 31)) * <uint64_t>0xD6E8FEB86659FD93ULL
-    return x ^ (x >> 32)
 
 
 cdef inline float chance(uint32_t node, uint32_t entry) noexcept nogil:
@@ -174,6 +169,22 @@ def locate(int first, int last, const int64_t[::1] member_start, const int[::1] 
             totals[c] = total
 
 
+def interior(const int64_t[::1] indptr, const int[::1] indices, const int[::1] nodes, int[::1] regions):
+    """Which of the nodes have all their neighbours in their own region. A neighbour in none (-1) is given to one."""
+    result = np.empty(nodes.shape[0], bool)
+    cdef uint8_t[::1] inside = result.view(np.uint8)
+    cdef int i
+    cdef int64_t e
+    with nogil:
+        for i in range(nodes.shape[0]):
+            inside[i] = True
+            for e in range(indptr[nodes[i]], indptr[nodes[i] + 1]):
+                if regions[indices[e]] < 0:
+                    regions[indices[e]] = regions[nodes[i]]
+                inside[i] &= regions[indices[e]] == regions[nodes[i]]
+    return result
+
+
 def strongest(const int64_t[::1] indptr, const float[::1] weights, int count):
     """Marks the `count` heaviest links of each node, for a small count."""
     result = np.zeros(weights.shape[0], bool)
@@ -195,12 +206,22 @@ def strongest(const int64_t[::1] indptr, const float[::1] weights, int count):
     return result
 
 
-def sort_rows(const int64_t[::1] indptr, int[::1] indices):
-    cdef int i
+def renumbered(const int64_t[::1] indptr, const int[::1] indices, const int[::1] order, const int[::1] place):
+    """The graph, with sorted rows, in which node order[i] has become node i = place[order[i]]."""
+    result = np.zeros(indptr.shape[0], np.int64), np.empty(indices.shape[0], np.int32)
+    cdef int64_t[::1] starts = result[0]
+    cdef int[::1] neighbours = result[1]
+    cdef int i, count
+    cdef int64_t e
     with nogil:
-        for i in range(indptr.shape[0] - 1):
-            if indptr[i + 1] > indptr[i]:
-                sort(&indices[indptr[i]], indptr[i + 1] - indptr[i])
+        for i in range(order.shape[0]):
+            count = indptr[order[i] + 1] - indptr[order[i]]
+            starts[i + 1] = starts[i] + count
+            for e in range(count):
+                neighbours[starts[i] + e] = place[indices[indptr[order[i]] + e]]
+            if count:
+                sort(&neighbours[starts[i]], count)
+    return result
 
 
 cdef int search(const int64_t[::1] indptr, const int[::1] indices, int root, uint8_t[::1] state, uint8_t unseen,

@@ -40,6 +40,7 @@ cdef void stamp_second_ring(const Level* level, unsigned* ring, int s) noexcept 
         if p < level.nactive:
             stamp_neighbours(level, ring, p, 2 * <unsigned>s + 1)
     stamp_neighbours(level, ring, s, 2 * <unsigned>s)
+    ring[s] = 2 * <unsigned>s
 
 
 cdef void prefetch_rows(const Level* level, int s) noexcept nogil:
@@ -60,29 +61,35 @@ cdef void prefetch_rows(const Level* level, int s) noexcept nogil:
 cdef void mark_matrix(const Level* level, Panel* panel) noexcept nogil:
     """Entries beyond distance two are dropped. They exist only where neighbours were pruned or held back."""
     cdef const Rows* rows = &level.rows
-    cdef Notes notes = panel.notes[0]
+    cdef const Node* nodes = rows.nodes
+    cdef const int* start = level.start
+    cdef unsigned* ring = panel.notes.ring
+    cdef char* marked = panel.notes.marked
     cdef int member, index, t, counts, s = panel.cluster, now = panel.now
+    cdef unsigned near = 2 * <unsigned>s
     cdef bint widened = False
     cdef Node node
-    cdef char* marked
-    notes.ring[s] = 2 * <unsigned>s + 1
+    ring[s] = near
+    for t in level.neighbours[level.indptr[s]:level.indptr[s + 1]]:
+        ring[t] = near
+        touch(panel.notes, t if t >= now else s)
     for member in level.members[level.member_start[s]:level.member_start[s + 1]]:
         for index in rows.indices[rows.indptr[member]:rows.indptr[member + 1]]:
-            node = rows.nodes[index]
+            node = nodes[index]
             # An entry that does not count marks the diagonal block instead: a branch would be mispredicted.
             counts = -<int>(node.cluster >= now)
             t = s + ((node.cluster - s) & counts)
-            if notes.ring[t] >> 1 != <unsigned>s and not widened:
-                stamp_second_ring(level, notes.ring, s)
-                widened = True
-            if notes.ring[t] >> 1 == <unsigned>s:
-                touch(&notes, t)
-                marked = notes.marked + level.start[t] + (node.offset & counts)
-                if node.size == 1:
-                    marked[0] = True
-                else:
-                    memset(marked, True, node.size & counts)
-    panel.notes.nwords = notes.nwords
+            if ring[t] != near:
+                if not widened:
+                    stamp_second_ring(level, ring, s)
+                    widened = True
+                if ring[t] != near + 1:
+                    continue
+                touch(panel.notes, t)
+            if node.size == 1:
+                marked[start[t] + (node.offset & counts)] = True
+            else:
+                memset(marked + start[t] + (node.offset & counts), True, node.size & counts)
 
 
 cdef void mark_couplings(const Level* level, Panel* panel) noexcept nogil:
@@ -140,7 +147,6 @@ cdef int mark_sources(Arena* arena, const Level* level, Panel* panel) except -1 
         prefetch_all(record.slots, record.ncolumns * sizeof(int))
     touch(panel.notes, s)
     if s >= panel.now:
-        stamp_neighbours(level, panel.notes.ring, s, 2 * <unsigned>s)
         mark_matrix(level, panel)
         prefetch_rows(level, s)
     mark_couplings(level, panel)

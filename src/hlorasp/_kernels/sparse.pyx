@@ -1,8 +1,10 @@
 """Loops over the rows first .. last of a CSR matrix."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
 
+from .hashing cimport scramble
 from .scalars cimport complex128, conjugate, magnitude, real_part, scalar, times, wide
 
 import numpy as np
@@ -132,14 +134,11 @@ cdef inline int64_t find_column(const int* indices, int64_t at, int64_t end, int
 
 def mirror_entries(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                    int lower_ghosts_end, wide[::1] out):
-    """out = the transpose's entry, for each entry that is not in a ghost column. False if one of them is not stored.
-
-    With out=None nothing is written, and the answer is whether those entries are exactly Hermitian.
-    """
+    """out = the transpose's entry, for each entry that is not in a ghost column. False if one of them is not stored."""
     cdef int i, j, n = indptr.shape[0] - 1
     cdef int[::1] passed = np.zeros(n, np.int32)  # per row, the entries up to the one found last
     cdef int64_t e, at
-    cdef bint holds = True, comparing = out is None
+    cdef bint holds = True
     with nogil:
         for i in range(first, last):
             for e in range(indptr[i], indptr[i + 1]):
@@ -149,15 +148,42 @@ def mirror_entries(int first, int last, const int64_t[::1] indptr, const int[::1
                 at = indptr[j] + passed[j]
                 if at == indptr[j + 1] or indices[at] != i:
                     at = find_column(&indices[0], at, indptr[j + 1], i, n, lower_ghosts_end)
-                if at == indptr[j + 1] or indices[at] != i or (comparing and values[e] != conjugate(values[at])):
+                if at == indptr[j + 1] or indices[at] != i:
                     holds = False
                     break
                 passed[j] = at + 1 - indptr[j]
-                if not comparing:
-                    out[e] = values[at]
+                out[e] = values[at]
             if not holds:
                 break
     return holds
+
+
+cdef inline uint64_t mixed(uint64_t key, double value) noexcept nogil:
+    cdef uint64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return scramble(key ^ bits ^ bits >> 32)
+
+
+def asymmetry_checksum(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                       int64_t shift, const int64_t[::1] ghosts):
+    """A 64-bit sum over the entries in which each cancels its exact Hermitian mirror image, and nothing else does but
+    by chance. Own rows and columns have the global numbers from `shift` on."""
+    cdef int i, n = indptr.shape[0] - 1
+    cdef int64_t e, row, other, sign
+    cdef uint64_t key, total = 0
+    with nogil:
+        for i in range(first, last):
+            row = shift + i
+            for e in range(indptr[i], indptr[i + 1]):
+                other = shift + indices[e] if indices[e] < n else ghosts[indices[e] - n]
+                sign = (other > row) - (other < row)
+                key = <uint64_t>0x9E3779B97F4A7C15ULL * min(row, other) + <uint64_t>0xC2B2AE3D27D4EB4FULL * max(row, other)
+                key = mixed(key, real_part(values[e]) + 0.0)
+                if wide is complex128:
+                    total += sign == 0 and values[e].imag != 0
+                    key = mixed(key, sign * values[e].imag + 0.0)
+                total += key * sign
+    return total
 
 
 def find_asymmetry(int first, int last, const int64_t[::1] indptr, const wide[::1] values, const wide[::1] mirrored,

@@ -91,7 +91,7 @@ cdef class Store:
 # One thread's notes on the block row in hand. All but `ring` are blank between steps.
 cdef struct Notes:
     int* base                    # per cluster: where its part of the panel's `place` begins, or -1
-    unsigned* ring               # per cluster: 2 s if it neighbours s, 2 s + 1 if it is within distance two
+    unsigned* ring               # per cluster: 2 s if it is or neighbours s, 2 s + 1 if it is within distance two
     uint64_t* seen               # a bit per cluster that has a column in the row
     int* words                   # the words of `seen` that are not zero
     int nwords

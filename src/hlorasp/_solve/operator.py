@@ -34,7 +34,9 @@ class Operator:
         # An empty row weighs as much as the heaviest other, so that it cannot be overlooked.
         smallest = -self.team.max(-largest.min(initial=math.inf, where=largest > 0))
         smallest = smallest if smallest < math.inf else 1.0
-        self.row_weights = np.maximum(smallest / np.maximum(largest, smallest), 1e-300)
+        self.row_weights = pool.fill(
+            largest, lambda part: np.maximum(smallest / np.maximum(part, smallest), 1e-300), largest
+        )
 
     def multiply(self, x: Array, out: Array | None = None) -> Array:
         return self.matrix.multiply(x, self.pool, out)
@@ -47,7 +49,8 @@ class Operator:
         return float(self.team.sum(sum(self.pool.over_rows(vectors.real_dot, self.rows, x, y))))
 
     def largest(self, x: Array) -> float:
-        return float(self.team.max(np.abs(x).max(initial=0.0)))
+        shares = self.pool.over_rows(lambda first, last: np.abs(x[first:last]).max(initial=0.0), self.rows)
+        return float(self.team.max(np.max(shares)))
 
 
 class Norms:

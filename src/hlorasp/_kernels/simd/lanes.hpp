@@ -1,6 +1,7 @@
 // One vector register of T, for the instruction set this file is compiled for.
 #pragma once
 
+#include <cstdint>
 #include <type_traits>
 
 #if defined(__AVX2__)
@@ -219,6 +220,9 @@ template <class Vector> inline void sum_four(const Vector v[4], double out[4]) {
 #endif
 
 constexpr int smaller(int a, int b) { return a < b ? a : b; }
+
+// Into the first-level cache (3) or the second (2).
+template <int LOCALITY> inline void prefetch(uintptr_t address) { __builtin_prefetch(reinterpret_cast<const void *>(address), 0, LOCALITY); }
 
 template <class Vector> inline Vector squared(Vector v) { return v * v; }
 

@@ -72,12 +72,25 @@ inline void tile(const Product &p, const Part &part, const typename Lanes<T>::Ve
         }
     };
     const auto *stop = left + part.inner * TALL;
-    if (TALL == 1 && step == 1) // a multiply-add from an indexed address takes two slots, so move the pointers
-        for (; stop - left >= 8; left += 8) {
-            UNROLLED for (int k = 0; k < 8; ++k) accumulate(left + k, k);
-            UNROLLED for (int j = 0; j < WIDE; ++j) asm("" : "=r"(right[j]) : "0"(right[j] + 8));
+    uintptr_t coming = reinterpret_cast<uintptr_t>(right[WIDE - 1] + stride); // most likely the next tile's columns
+    // The empty asm statements choose the addressing: one index for all columns, except where the loads are part of
+    // the multiply-adds, which an index would split in two.
+    constexpr int STRIDE = TALL == 1 ? 8 : TALL == 2 ? 2 : 1;
+    ptrdiff_t at = 0;
+    for (; step == 1 && stop - left >= STRIDE * TALL; left += STRIDE * TALL) {
+        UNROLLED for (unsigned line = 0; line < STRIDE * WIDE * sizeof(T); line += 64) prefetch<3>(coming + line);
+        coming += STRIDE * WIDE * sizeof(T);
+        UNROLLED for (int k = 0; k < STRIDE; ++k) accumulate(left + k * TALL, at + k);
+        if constexpr (TALL == 1) {
+            UNROLLED for (int j = 0; j < WIDE; ++j) asm("" : "=r"(right[j]) : "0"(right[j] + STRIDE));
+        } else {
+            asm("" : "=r"(at) : "0"(at + STRIDE));
         }
-    for (ptrdiff_t at = 0; left < stop; left += TALL, at += step) accumulate(left, at);
+    }
+    for (; left < stop; left += TALL) {
+        accumulate(left, at);
+        asm("" : "=r"(at) : "0"(at + step));
+    }
 
     T *out[WIDE];
     const auto tail = to.tail;

@@ -1,8 +1,6 @@
 // The products of the sweeps: a block of the factor, read once from memory, and a vector in double precision.
 #pragma once
 
-#include <cstdint>
-
 #include "lanes.hpp"
 #include "simd.h"
 
@@ -20,7 +18,7 @@ template <class S, int TALL> struct Lookahead {
     }
     void advance() {
         UNROLLED for (unsigned line = 0; line < TALL * Lanes<double>::WIDTH * sizeof(S) + 32; line += 64)
-            __builtin_prefetch(reinterpret_cast<const void *>(at + line), 0, 2);
+            prefetch<2>(at + line);
         at += pace;
     }
 };
