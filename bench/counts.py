@@ -17,6 +17,7 @@ class Stage:
     colours: int
     flops: float  # On all ranks.
     critical_flops: float  # The sum over the phases of the busiest rank's.
+    critical_clusters: float  # Likewise.
     messages: int  # Outside reductions.
     nbytes: int
     reductions: int

@@ -13,9 +13,13 @@ UNKNOWNS, RANKS, PAPER_SPEED_UP = 2_000_000, 256, 45
 
 @dataclass(frozen=True)
 class Machine:
-    """Assumptions, in flops, bytes and seconds. None is measured here."""
+    """Assumptions, in flops, bytes and seconds. None is measured here.
 
-    flop_rate: float = 10e9  # Of a whole serial factorization, so it includes the work on the graph.
+    The first two are fitted to the one-core factorizations of vc_poisson 96 and elasticity 40.
+    """
+
+    flop_rate: float = 20e9
+    per_cluster: float = 130e-6  # Clustering, and the bookkeeping of a step.
     network_latency: float = 2e-6
     python_per_message: float = 20e-6  # To pack, post, poll and unpack.
     python_per_stage: float = 5e-3  # Array calls whose number does not depend on the size.
@@ -25,9 +29,13 @@ class Machine:
     def latency(self) -> float:
         return self.network_latency + self.python_per_message
 
+    def compute_seconds(self, flops: float, clusters: float) -> float:
+        return flops / self.flop_rate + clusters * self.per_cluster
+
     def __str__(self) -> str:
         return (
             f"{self.flop_rate / 1e9:g} Gflop/s and {self.bandwidth / 1e9:g} GB/s a rank, "
+            f"{self.per_cluster * 1e6:g} us a cluster, "
             f"{self.network_latency * 1e6:g} us of latency and {self.python_per_message * 1e6:g} us of Python "
             f"a message, {self.python_per_stage * 1e3:g} ms of Python a stage"
         )
@@ -37,14 +45,15 @@ def stage_seconds(stage: Stage, machine: Machine) -> tuple[float, float, float]:
     """Return the time to compute, to send and to reduce. Nothing overlaps, as in the bulk schedule."""
     hops = 2 * math.ceil(math.log2(RANKS))  # Up a binomial tree and down again.
     return (
-        stage.critical_flops / machine.flop_rate + machine.python_per_stage,
+        machine.compute_seconds(stage.critical_flops, stage.critical_clusters) + machine.python_per_stage,
         stage.messages * machine.latency + stage.nbytes / machine.bandwidth,
         stage.reductions * hops * machine.latency,
     )
 
 
 def scaled(stage: Stage, factor: float) -> Stage:
-    return replace(stage, critical_flops=stage.critical_flops * factor, nbytes=round(stage.nbytes * factor))
+    flops, clusters = stage.critical_flops * factor, stage.critical_clusters * factor
+    return replace(stage, critical_flops=flops, critical_clusters=clusters, nbytes=round(stage.nbytes * factor))
 
 
 def grown_stages(counts: Counts) -> dict[str, list[Stage]]:
@@ -62,16 +71,15 @@ def grown_stages(counts: Counts) -> dict[str, list[Stage]]:
     }
 
 
-def print_projection(counts: Counts, serial_flops: float, machine: Machine) -> None:
-    """`serial_flops` is what one rank needs for the matrix of `counts`; it is taken to grow linearly."""
-    serial = serial_flops * UNKNOWNS / counts.unknowns / machine.flop_rate
+def print_projection(counts: Counts, serial_flops: float, serial_clusters: int, machine: Machine) -> None:
+    """The serial work is what one rank needs for the matrix of `counts`; it is taken to grow linearly."""
+    serial = machine.compute_seconds(serial_flops, serial_clusters) * UNKNOWNS / counts.unknowns
     print(f"PROJECTION, not a measurement: {UNKNOWNS:,} unknowns on {RANKS} ranks, from {counts.ranks} ranks")
     print(f"assumed: {machine}")
-    print("a stage takes its critical flops, its busiest rank's messages and bytes, and its reductions, in turn")
-    print(f"one rank: {serial_flops / counts.unknowns:,.0f} flops an unknown (counted), so {serial:.1f} s")
+    print("a stage takes its critical flops and clusters, its busiest rank's messages and bytes, and its reductions, in turn")
+    print(f"one rank: {serial_flops / 1e9:.1f} Gflop and {serial_clusters:,} clusters (counted), so {serial:.1f} s")
     times = [(heading, 9, ".3f") for heading in ("compute s", "send s", "reduce s")]
-    table = Table(("if", 52, "s"), *times, ("speed-up", 8, ".0f"), ("by flops alone", 14, ".0f"), ("paper", 5, "d"))
+    table = Table(("if", 52, "s"), *times, ("speed-up", 8, ".0f"), ("without messages", 16, ".0f"), ("paper", 5, "d"))
     for label, stages in grown_stages(counts).items():
         parts = [sum(part) for part in zip(*(stage_seconds(stage, machine) for stage in stages), strict=True)]
-        ideal = serial * machine.flop_rate / sum(stage.critical_flops for stage in stages)
-        table.row(label, *parts, serial / sum(parts), ideal, PAPER_SPEED_UP)
+        table.row(label, *parts, serial / sum(parts), serial / parts[0], PAPER_SPEED_UP)

@@ -108,18 +108,23 @@ def print_colourings(runs: list[Counts]) -> None:
 
 
 def print_stages(run: Counts) -> None:
-    print(f"\nStages on {run.ranks} ranks; critical: the sum over phases of the busiest rank's flops")
-    headings = "ranks", "clusters", "colours", "all Mflop", "critical", "messages", "bytes sent", "reductions"
+    print(f"\nStages on {run.ranks} ranks; critical: the sum over phases of the busiest rank's Mflop; path: of its clusters")
+    headings = "ranks", "clusters", "colours", "all Mflop", "critical", "path", "messages", "bytes sent", "reductions"
     table = Table(("stage", 13, "s"), *((heading, len(heading), ",.0f") for heading in headings))
     for stage in run.stages:
-        work, traffic = (stage.flops / 1e6, stage.critical_flops / 1e6), (stage.messages, stage.nbytes)
-        table.row(stage.name, stage.ranks, stage.clusters, stage.colours, *work, *traffic, stage.reductions)
+        work = stage.flops / 1e6, stage.critical_flops / 1e6, stage.critical_clusters
+        traffic = stage.messages, stage.nbytes, stage.reductions
+        table.row(stage.name, stage.ranks, stage.clusters, stage.colours, *work, *traffic)
 
 
-def serial_flops(run: Counts) -> float:
-    """The order that many ranks impose changes the work, so the sum of theirs would be no fair baseline."""
+def serial_work(run: Counts) -> tuple[float, int]:
+    """Return flops and clusters.
+
+    The order that many ranks impose changes the work, so the sum of theirs would be no fair baseline.
+    """
     matrix = hlorasp.gallery.poisson((ranks_on_a_side(run.ranks) * run.side,) * 3)
-    return hlorasp.factorize(matrix, threads=1).stats.flops
+    stats = hlorasp.factorize(matrix, threads=1).stats
+    return stats.flops, sum(level.clusters for level in stats.levels)
 
 
 def main() -> int:
@@ -133,7 +138,7 @@ def main() -> int:
         largest = max(runs, key=lambda run: (run.ranks, run.side == arguments.side))
         print_stages(largest)
         print()
-        print_projection(largest, serial_flops(largest), Machine(flop_rate=arguments.gflops * 1e9))
+        print_projection(largest, *serial_work(largest), Machine(flop_rate=arguments.gflops * 1e9))
     return 0 if len(runs) == len(wanted) else 1
 
 

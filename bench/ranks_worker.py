@@ -51,10 +51,11 @@ def combine(name: str, plan: Plan | None, by_rank: tuple[Tally, ...]) -> Stage:
     flops = np.array([tally.flops for tally in by_rank])
     traffic = np.max([(tally.messages, tally.nbytes, tally.reductions) for tally in by_rank], axis=0)
     if plan is None:
-        return Stage(name, len(by_rank), 0, 0, 0, 0, *traffic)
+        return Stage(name, len(by_rank), 0, 0, 0, 0, 0, *traffic)
     offsets = plan.graph.numbering.offsets
     shape = np.count_nonzero(np.diff(offsets)), offsets[-1], count_colours(plan)
-    return Stage(name + " dense" * plan.dense, *shape, flops.sum(), flops.max(axis=0).sum(), *traffic)
+    critical = flops.max(axis=0).sum(), np.max([tally.clusters for tally in by_rank], axis=0).sum()
+    return Stage(name + " dense" * plan.dense, *shape, flops.sum(), *critical, *traffic)
 
 
 def combine_stages(plans: list[Plan], tallies: list[list[Tally]]) -> list[Stage]:

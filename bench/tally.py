@@ -1,4 +1,4 @@
-"""Count a rank's flops by phase and its traffic by level, which is finer than `Factorization.stats` reports."""
+"""Count a rank's work by phase and its traffic by level, which is finer than `Factorization.stats` reports."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ class Tally:
     """One rank's part in the analysis, or in one level and the planning of the next."""
 
     flops: list[float] = field(default_factory=list)  # By phase.
+    clusters: list[int] = field(default_factory=list)
     messages: int = 0  # Outside reductions, whose cost depends on the depth of their tree instead.
     nbytes: int = 0
     reductions: int = 0
@@ -37,6 +38,7 @@ def tallying() -> Iterator[list[Tally]]:
         before = work.flops
         process(work, phase)
         tallies[-1].flops.append(work.flops - before)
+        tallies[-1].clusters.append(sum(len(task) for wave in work.plan.phases[phase].waves for task in wave))
 
     def counted_send(team: MpiTeam, values: Any, *arguments: Any) -> Any:
         requests = send(team, values, *arguments)

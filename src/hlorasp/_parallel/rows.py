@@ -60,14 +60,22 @@ class Numbering:
 
     def to_local(self, names: Array) -> Array:
         """Local numbers; -1 for an item that is neither owned nor a ghost."""
-        if self.team.size == 1:
-            return names.astype(np.int32, copy=False)
-        remote = np.flatnonzero((names < self.first) | (names >= self.first + self.own))
-        local = names.astype(np.int32)
-        local -= np.int64(self.first).astype(np.int32)  # both may wrap around, but the difference is right
-        at = np.searchsorted(self.ghosts, names[remote])
-        local[remote] = np.where(np.append(self.ghosts, -1)[at] == names[remote], self.own + at, -1)
+        local, remote = _split_names(self.team, self.offsets, names)
+        if len(remote):
+            at = np.searchsorted(self.ghosts, names[remote])
+            local[remote] = np.where(np.append(self.ghosts, -1)[at] == names[remote], self.own + at, -1)
         return local
+
+
+def _split_names(team: Team, offsets: Array, names: Array) -> tuple[Array, Array]:
+    """Local numbers, which are right for this rank's own items, and where the other items are among `names`."""
+    if team.size == 1:
+        return names.astype(np.int32, copy=False), np.zeros(0, np.int64)
+    first, last = offsets[team.rank : team.rank + 2].tolist()
+    narrow = names.dtype == np.int32 and last <= LARGEST_INDEX
+    local = np.subtract(names, first, dtype=np.int32 if narrow else np.int64)
+    remote = np.flatnonzero(local.view(np.uint32 if narrow else np.uint64) >= last - first)
+    return local.astype(np.int32, copy=False), remote
 
 
 def send_to_owners(numbering: Numbering, names: Array, *arrays: Array) -> list[Array]:
@@ -93,8 +101,11 @@ class Rows:
 
     @classmethod
     def from_global(cls, team: Team, offsets: Array, indptr: Array, columns: Array, data: Array) -> Rows:
-        numbering = Numbering.of(team, offsets, columns)
-        return cls(indptr.astype(np.int64, copy=False), numbering.to_local(columns), data, numbering)
+        local, remote = _split_names(team, offsets, columns)
+        numbering = Numbering.of(team, offsets, columns[remote])
+        if len(remote):
+            local[remote] = numbering.to_local(columns[remote])
+        return cls(indptr.astype(np.int64, copy=False), local, data, numbering)
 
     @classmethod
     def from_scipy(cls, team: Team, offsets: Array, matrix: Any) -> Rows:
