@@ -1,10 +1,11 @@
 # Every target sets up what it needs in a local virtual environment.
 PYTHON ?= python3
 VENV ?= .venv
+PACKAGE ?= .
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find src -type f -not -name '*.pyc' -not -name '*.so')
 
-.PHONY: demo test lint test-checked test-packages clean
+.PHONY: demo test lint tools wheel test-checked test-packages clean
 
 demo: $(VENV)/.installed
 	$(BIN)/hlorasp solve --gallery vc_poisson:48
@@ -14,11 +15,15 @@ test: $(VENV)/.installed $(VENV)/.test
 
 # cython-lint looks for pycodestyle on the PATH.
 lint: export PATH := $(abspath $(BIN)):$(PATH)
-lint: $(VENV)/.test $(VENV)/.lint
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint src/hlorasp/_kernels/*.pyx src/hlorasp/_kernels/*.pxd
 	$(BIN)/mypy
+
+tools: $(VENV)/.test $(VENV)/.lint
+
+wheel: dist/.built
 
 # Bounds checks, AddressSanitizer and UBSan. CPython keeps memory at exit by design, so leaks have their own test.
 test-checked: $(VENV)/.test
@@ -27,8 +32,8 @@ test-checked: $(VENV)/.test
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONPATH=$(CURDIR)/build/checked \
 	$(BIN)/python -m pytest --capture=sys -m "not unsanitized" $(PYTEST_ARGS)
 
-# The sdist, its wheel and a git URL, each in a new environment without MPI; then the oldest NumPy and SciPy.
-test-packages: $(BIN)/pip
+# The wheel and a git URL, each in a new environment without MPI; then the oldest NumPy and SciPy.
+test-packages: wheel
 	.ci/packages $(BIN)/python
 
 clean:
@@ -37,8 +42,15 @@ clean:
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
+# `build` makes the wheel from the sdist, which checks both.
+dist/.built: $(SOURCES) | $(BIN)/pip
+	rm -rf dist
+	$(BIN)/pip install -q build
+	$(BIN)/python -m build >$(VENV)/build.log 2>&1 || { cat $(VENV)/build.log; exit 1; }
+	@touch $@
+
 $(VENV)/.installed: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install -q .
+	$(BIN)/pip install -q $(PACKAGE)
 	@touch $@
 
 # An extra's requirements alone: asking pip for ".[test]" would compile the package once more.
