@@ -76,7 +76,7 @@ def print_projection(counts: Counts, serial_flops: float, serial_clusters: int, 
     serial = machine.compute_seconds(serial_flops, serial_clusters) * UNKNOWNS / counts.unknowns
     print(f"PROJECTION, not a measurement: {UNKNOWNS:,} unknowns on {RANKS} ranks, from {counts.ranks} ranks")
     print(f"assumed: {machine}")
-    print("a stage takes its critical flops and clusters, its busiest rank's messages and bytes, and its reductions, in turn")
+    print("a stage takes its critical work, its busiest rank's messages and bytes, and its reductions, in turn")
     print(f"one rank: {serial_flops / 1e9:.1f} Gflop and {serial_clusters:,} clusters (counted), so {serial:.1f} s")
     times = [(heading, 9, ".3f") for heading in ("compute s", "send s", "reduce s")]
     table = Table(("if", 52, "s"), *times, ("speed-up", 8, ".0f"), ("without messages", 16, ".0f"), ("paper", 5, "d"))

@@ -108,7 +108,7 @@ def print_colourings(runs: list[Counts]) -> None:
 
 
 def print_stages(run: Counts) -> None:
-    print(f"\nStages on {run.ranks} ranks; critical: the sum over phases of the busiest rank's Mflop; path: of its clusters")
+    print(f"\nStages on {run.ranks} ranks; critical and path: the busiest rank's Mflop and clusters, over all phases")
     headings = "ranks", "clusters", "colours", "all Mflop", "critical", "path", "messages", "bytes sent", "reductions"
     table = Table(("stage", 13, "s"), *((heading, len(heading), ",.0f") for heading in headings))
     for stage in run.stages:

@@ -1,5 +1,7 @@
 """What callers pass: any layout works, bad input is named, and nothing is written."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -7,6 +9,7 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
+from hlorasp._analysis.symmetry import symmetry_of
 
 
 @pytest.fixture
@@ -40,8 +43,9 @@ def test_every_format_gives_the_same_answer(A, b, convert):
     assert np.array_equal(hlorasp.solve(convert(A), b), hlorasp.solve(A, b))
 
 
-def test_inputs_are_never_written(A, b):
-    messy, others = untidy(A), {"x0": b / 7, "near_nullspace": np.ones((1320, 1)), "partition": np.arange(1320) // 20}
+@pytest.mark.parametrize("convert", [untidy, sp.csr_array.copy])
+def test_inputs_are_never_written(A, b, convert):
+    messy, others = convert(A), {"x0": b / 7, "near_nullspace": np.ones((1320, 1)), "partition": np.arange(1320) // 20}
     arrays = [messy.data, messy.indices, messy.indptr, b, *others.values()]
     before = [array.copy() for array in arrays]
     for array in arrays:
@@ -125,6 +129,34 @@ def test_bad_shapes_and_indices(A, b):
     A.indices[3] += 2**32
     with pytest.raises(ValueError, match="index arrays"):
         hlorasp.factorize(A)
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "value"),
+    [("indices", 0, -1), ("indices", -1, 1320), ("indptr", 0, 1), ("indptr", 7, 10**9), ("indptr", 7, -5),
+     ("indptr", -1, 10**9)],
+)  # fmt: skip
+def test_damaged_32_bit_indices_are_refused(A, b, name, at, value):
+    assert A.indices.dtype == np.int32
+    getattr(A, name)[at] = value
+    with pytest.raises(ValueError, match="index arrays"):
+        hlorasp.solve(A, b)
+
+
+@pytest.mark.parametrize("dtype", ["d", "D"])
+def test_no_small_asymmetry_is_overlooked(dtype):
+    """Exact symmetry is found by a checksum, so try the changes that a plain sum would miss."""
+    rng = np.random.default_rng(0)
+    dense = rng.integers(1, 4, (6, 6)) + (1j * rng.integers(1, 4, (6, 6)) if dtype == "D" else 0.0)
+    dense = dense + dense.conj().T + 40 * np.eye(6)
+    assert hlorasp.factorize(dense).stats.kind == "spd"
+    for i, j, k in itertools.permutations(range(6), 3):
+        for changes in ({(i, j): -1}, {(i, j): 2, (j, k): 2, (k, i): 2}, {(i, j): 0, (k, i): 0}):
+            changed = dense.copy()
+            for at, factor in changes.items():
+                changed[at] *= factor
+            assert symmetry_of(changed) == "general"
+    assert symmetry_of(dense + 1j * np.diag([1, -1, 0, 0, 0, 0])) != "hermitian"
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from hlorasp._analysis.clusters import Adjacency
 from hlorasp._kernels import graph, probes, transversal
+from hlorasp._kernels.dense import instruction_set
 from hlorasp._options import KINDS
 
 every_type = pytest.mark.parametrize("dtype", ["f", "d", "F", "D"])
@@ -39,6 +40,34 @@ def test_product_and_gram_matrix(dtype, m):
     close(np.tril(out), np.tril(left @ left.conj().T))
 
 
+def some_of(count, total, seed):
+    return np.sort(np.random.default_rng(seed).choice(total, count, replace=False)).astype(np.int32)
+
+
+@every_type
+@pytest.mark.parametrize("m", SIZES)
+@pytest.mark.parametrize(("inner", "gaps", "sign"), [(1, 0, 1), (3, 5, -1), (29, 0, -1), (29, 40, 1), (250, 400, -1)])
+def test_product_into_scattered_rows_and_columns(dtype, m, inner, gaps, sign):
+    left, right, out = block(dtype, inner, m), block(dtype, inner, 90), block(dtype, m + gaps + 2, 260)
+    places, sources, targets = some_of(m, m + gaps, 1) + 1, some_of(61, 90, 2), some_of(61, 260, 3)[::-1].copy()
+    expected = out.copy()
+    expected[np.ix_(places, targets)] += sign * left.conj().T @ right[:, sources]
+    probes.scattered_product(left, right, out, places, sources, targets, sign)
+    close(out, expected)
+    expected[places, :inner] += sign * left.conj().T
+    probes.scattered_product(left, None, out, places, sources, targets, sign)
+    close(out, expected)
+
+
+@every_type
+@pytest.mark.parametrize("m", SIZES)
+def test_bundles_are_a_product_with_a_sparse_matrix(dtype, m):
+    a, out, weights = block(dtype, m, 20), block(dtype, m, 4), block("d", 9)
+    sources, targets = some_of(9, 20, 0)[::-1].copy(), np.array([0, 0, 0, 1, 2, 2, 2, 2, 3], np.int32)
+    probes.bundles(a, out, sources, targets, weights)
+    close(out, a @ sp.coo_array((weights, (sources, targets)), (20, 4)).toarray())
+
+
 @pytest.mark.parametrize("dtype", ["f", "d"])
 @pytest.mark.parametrize("m", SIZES)
 def test_sweep_loops_compute_in_double(dtype, m):
@@ -59,6 +88,28 @@ def test_block_cholesky(dtype, m):
     close(out, np.linalg.inv(np.linalg.cholesky(definite)))
     definite[-1, -1] = 0
     assert not probes.cholesky_transform(definite, out)
+
+
+@every_type
+def test_cholesky_refuses_a_singular_block_whose_pivots_look_sound(dtype):
+    n = 60
+    shift = (0.25 if dtype in "fF" else 64) * np.finfo(dtype).eps
+    singular = np.asfortranarray(np.eye(n) * (1 + shift) - 1 / n, dtype)
+    assert not probes.cholesky_transform(singular, singular.copy("F"))
+
+
+@pytest.mark.skipif(instruction_set() == "portable", reason="general blocks then always take the pivoting path")
+@pytest.mark.parametrize("dtype", ["f", "d"])
+@pytest.mark.parametrize("m", SIZES[1:-1])
+def test_lu_without_pivoting(dtype, m):
+    general = np.asfortranarray(block(dtype, m, m) / m + np.eye(m), dtype)
+    left, right = general.copy("F"), general.copy("F")
+    assert probes.lu_transforms(general, left, right)
+    close(left @ general @ right.T, np.eye(m))
+    assert not np.triu(left, 1).any()
+    assert np.allclose(left.diagonal(), right.diagonal())
+    for unsafe in (np.eye(m, k=1 - m), np.eye(m, k=m - 1)):
+        assert not probes.lu_transforms(np.asfortranarray(general + 9 * unsafe, dtype), left, right)
 
 
 @every_type

@@ -118,6 +118,25 @@ def test_threads_lose_no_update(threads):
     assert systems.residual(A, f.apply(b), b) < 1e-13
 
 
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_threads_cluster_as_well_as_one(shuffle):
+    A = systems.shuffled(gallery.poisson((40, 40, 40))) if shuffle else gallery.poisson((40, 40, 40))
+    one, three = (hlorasp.factorize(A, threads=threads) for threads in (1, 3))
+    assert three.stats.levels[0].clusters == pytest.approx(one.stats.levels[0].clusters, rel=0.05)
+    assert three.nnz == pytest.approx(one.nnz, rel=0.1)
+
+
+@pytest.mark.parametrize(("peclet", "upwind"), [(2, False), (5, False), (2, True), (1000, True)])
+def test_strong_convection_keeps_the_factor_small(peclet, upwind):
+    A = gallery.convection((24, 24, 24), cell_peclet=peclet)
+    if upwind:
+        spread = abs(A - A.T) / 2
+        A = A + sp.diags_array(spread @ np.ones(24**3)) - spread
+    f, b = hlorasp.factorize(A), systems.random_like(A)
+    assert f.nnz < 250 * 24**3
+    assert systems.residual(A, f.solve(b, maxiter=30), b) <= 1e-10
+
+
 def test_the_papers_settings():
     A = gallery.poisson((32, 32, 32))
     f = hlorasp.factorize(A, rank=8, truncation="relative", partition="metis", cluster_size=64)

@@ -97,7 +97,9 @@ def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Array | None:
     if not (is_sparse(A) and A.format == "csr" and A.data.dtype == dtype and A.indices.dtype == np.int32):
         return None
     rows, stored = A.shape[0], A.data.size
-    flat = all(part.shape == (stored,) and part.flags.c_contiguous and part.flags.aligned for part in (A.indices, A.data))
+    flat = all(
+        part.shape == (stored,) and part.flags.c_contiguous and part.flags.aligned for part in (A.indices, A.data)
+    )
     if not (flat and A.indptr.shape == (rows + 1,) and A.indptr[0] == 0 and A.indptr[-1] == stored):
         return None
     indptr = pool.fill(np.empty(rows + 1, np.int64), np.asarray, A.indptr)

@@ -6,58 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._kernels import sparse
 from .._options import Options
 from .._parallel.rows import Rows
-from .._threads import Pool
-from .._types import Array, ranges
+from .._types import Array
+from .traits import Traits
 
 TIGHTENINGS = 0.1, 2e-3, 1e-5, 0.0  # factors on the default eps, for each further attempt of `solve`
 
 _DENSE_IS_CHEAP = 1200  # unknowns: even a dense factorization is under a gigaflop, so drop nothing
 _PLANE_DEGREE = 8  # mean neighbours of a cluster: about 6 in two dimensions, 14 in three
-_STRONG_LINK = 0.3  # of the diagonal; isotropic stencils stay at or below a quarter
-_BALANCE, _SPREAD = 0.05, 2.6  # of the diagonal: a diffusive row's sum, and the sum of its absolute values
-_SAMPLES = 5000
 _SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
 _DECAY, _DEEPEST_DECAY = 0.7, 0.2  # upper levels are cheap, so eps shrinks by level
-_WEAK, _BUNDLE, _NEGLIGIBLE = 0.5, 0.5, 0.02  # of eps
+_WEAK, _BUNDLE, _NEGLIGIBLE = 0.5, 0.5, 0.02  # of eps, or of _LOOSE if that is smaller
+_LOOSE = 0.2
 _ONE_BASIS_FROM = 1e-5
 _UNBOUNDED = 2**30
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What the defaults depend on. None of it depends on the order of the rows or on the ranks."""
-
-    unknowns: int
-    row_length: float
-    sign: int  # of the whole diagonal, or 0
-    diffusive: bool  # most rows are like those of a scalar diffusion: the constant is a near-nullspace vector
-    anisotropic: bool  # in most rows one link carries much of the diagonal
-    dominant: bool  # the diagonal dominates every row
-
-
-def survey(matrix: Rows, pool: Pool) -> tuple[Traits, Array]:
-    """The traits, and the diagonal."""
-    team, total, diagonal = matrix.team, matrix.numbering.total, np.empty(matrix.count, matrix.data.dtype)
-    shares = pool.over_rows(
-        sparse.survey, matrix.count, matrix.indptr, matrix.indices, matrix.data, _BALANCE, _SPREAD, diagonal
-    )
-    occupied, positive, negative, dominant, balanced = team.sum(np.sum(shares, axis=0)).tolist()
-    sign = 1 if positive == occupied else -1 if negative == occupied else 0
-    length = team.sum(len(matrix.data)) / max(total, 1)
-    diffusive = bool(sign) and balanced > total / 2
-    return Traits(total, length, sign, diffusive, _is_anisotropic(matrix, diagonal), dominant == total), diagonal
-
-
-def _is_anisotropic(matrix: Rows, diagonal: Array) -> bool:
-    rows = np.arange(0, matrix.count, 1 + matrix.numbering.total // _SAMPLES)
-    lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
-    entries, owners = ranges(matrix.indptr[rows], lengths), np.repeat(rows, lengths)
-    strong = (np.abs(matrix.data[entries]) > _STRONG_LINK * np.abs(diagonal[owners])) & (matrix.indices[entries] != owners)
-    found, sampled = matrix.team.sum([len(np.unique(owners[strong])), len(rows)])
-    return bool(found > sampled / 2)
 
 
 @dataclass(frozen=True)
@@ -106,11 +69,13 @@ class Settings:
             eps = 0.1
         elif options.near_nullspace is not None and self.kind == "spd":
             eps = 0.05 if traits.row_length >= 30 else 0.02
+        elif traits.convection:
+            eps = min(max(0.12 * traits.convection, 0.05), 0.6)
         elif traits.diffusive and traits.dominant:
             eps = 0.03 if self.kind == "spd" else 0.05
         else:
             eps = 0.02 if traits.diffusive or self.kind == "general" else 0.015
-        if traits.diffusive and traits.anisotropic and not self.plane:
+        if traits.diffusive and traits.anisotropic and not (self.plane or traits.convection):
             eps /= 4  # the diagonal then overstates the stiffness of smooth modes, and so their share in a block
         eps *= (0.1 if self.plane else 1) * (1, *TIGHTENINGS)[self.tightening]
         return float(f"{eps:.2g}")
@@ -128,10 +93,11 @@ class Settings:
 
     @property
     def keeps_constant(self) -> bool:
-        """Whether the constant vector guides the compression. With a very loose eps that does harm."""
+        """Whether the constant vector guides the compression. With a loose eps that does harm, except in a flow."""
         options = self.options
         unguided = options.near_nullspace is None and options.rank is None and options.truncation == "scaled"
-        return unguided and self.traits.diffusive and 1e-3 <= (self.eps or 0) <= 0.05
+        loosest = 1 if self.traits.convection else 0.05
+        return unguided and self.traits.diffusive and 1e-3 <= (self.eps or 0) <= loosest
 
     def rule(self, level: int, dense: bool) -> Rule:
         options, tolerance = self.options, self.eps or 0.0
@@ -143,6 +109,7 @@ class Settings:
         one_basis = tolerance >= _ONE_BASIS_FROM or options.rank is not None
         tolerance *= max(_DECAY**level, _DEEPEST_DECAY)
         exact_modes = options.near_nullspace is not None
-        weak = _WEAK * tolerance if options.rank is None else 0
-        negligible = 0 if exact_modes else _NEGLIGIBLE * tolerance
-        return Rule(tolerance, cap, False, one_basis, exact_modes, weak, _BUNDLE * tolerance, negligible)
+        scale = min(tolerance, _LOOSE)
+        weak = _WEAK * scale if options.rank is None else 0
+        negligible = 0 if exact_modes else _NEGLIGIBLE * scale
+        return Rule(tolerance, cap, False, one_basis, exact_modes, weak, _BUNDLE * scale, negligible)

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._analysis.plan import Plan
 from .._analysis.scaling import match_to_diagonal
-from .._analysis.settings import Settings, Traits, survey
+from .._analysis.settings import Settings
 from .._analysis.symmetry import Sides, both_sides, detect_symmetry, verify_symmetry
 from .._analysis.system import System, redistribute
+from .._analysis.traits import Traits, survey
 from .._errors import HloraspError
 from .._inputs import as_columns, checked_labels, checked_vectors, require_same
 from .._kernels.lapack import Breakdown
@@ -87,8 +88,8 @@ class _Builder:
     def build(self, tightening: int) -> Built:
         self._progress.report("analysis", 0, 1)
         self._new_budget()
-        self._lay_out()
-        traits, self._diagonal = survey(self._system.matrix, self._pool)
+        self._sides = self._lay_out()
+        traits, self._diagonal = survey(self._system.matrix, self._sides, self._pool)
         outcome: Built | Settings = Settings(self._find_kind(traits), self._options, traits, tightening)
         while isinstance(outcome, Settings):
             try:
@@ -102,13 +103,13 @@ class _Builder:
         budget.reserve(3 * matrix.nbytes + _WORK_BYTES_PER_ROW * matrix.count)
         return budget
 
-    def _lay_out(self) -> None:
+    def _lay_out(self) -> Sides:
         system, sides = self._system, both_sides(self._system.matrix, self._pool)
         if self._options.kind not in ("auto", "general"):
             verify_symmetry(sides, system.dtype, self._options.kind, self._pool)
         if self._blueprint is None and system.move is None and isinstance(self._options.partition, str):
             self._system, sides = redistribute(system, sides, self._pool)
-        self._sides = sides
+        return sides
 
     def _find_kind(self, traits: Traits) -> str:
         assert self._sides is not None

@@ -60,7 +60,7 @@ def scaled_values(sides: Sides, scaled: Scaled, kind: str, single: bool, pool: P
 def first_plan(sides: Sides, values: list[Array], settings: Settings, pool: Pool) -> Plan:
     strengths = values[0]  # the graph kernels ignore signs
     if len(values) > 1 or strengths.dtype != np.float32:
-        strengths = pool.fill(np.empty(len(strengths), np.float32), lambda *parts: sum(map(np.abs, parts)), *values)
+        strengths = pool.fill(np.empty(len(strengths), np.float32), lambda *both: np.abs(both).sum(axis=0), *values)
     return make_plan(first_level(sides.rows.with_data(strengths), settings, pool), pool)
 
 

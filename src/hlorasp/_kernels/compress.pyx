@@ -9,8 +9,8 @@ from libc.math cimport sqrt
 from .dense cimport Product, column_squares, compute, gram, is_small, multiply, product_of, reflect, require_finite
 from .lapack cimport apply_q_adjoint, blas_int, left_singular_vectors, make_reflector, pivoted_cholesky, qr
 from .memory cimport Arena, spend, take
-from .scalars cimport (clear, column, conjugate, conjugate_all, copy, inverse_root, real_part, roundoff, scalar, square,
-                       swap, times)
+from .scalars cimport (clear, column, conjugate, copy, inverse_root, real_part, roundoff, scalar, square, swap,
+                       times)
 
 cdef double OVERSAMPLING = 0.25  # condensing stops this far below the tolerance
 

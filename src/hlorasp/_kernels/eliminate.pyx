@@ -8,7 +8,8 @@ from .layout cimport Header, values_of
 from .memory cimport Arena, acquire, address_of, rewind, take
 from .panel cimport forget, lay_out
 from .scalars cimport GENERAL, column, complex64, complex128, copy, scalar, set_identity, sides_of, square
-from .step cimport Rule, Step, Tally, split
+from .state cimport Rule, Step, Tally
+from .step cimport split
 from .store cimport (Coupling, Level, Record, Segment, Series, Worker, coupling_bytes, coupling_offsets, deliver,
                      empty_inbox, following)
 
@@ -139,6 +140,7 @@ cdef int write_coarse_rows(Arena* arena, Arena* lasting, Level* level, const Rul
     cdef Record* record = level.records + s
     cdef int64_t passing_bytes = 0, lasting_bytes = coupling_bytes(level, k, k)
     cdef Coupling* block
+    cdef Series* series
     cdef Coarse rows
     compute_coarse_rows(arena, level, rule, step, &rows, tag)
     for i in range(step.panel.nsegments):
@@ -155,7 +157,8 @@ cdef int write_coarse_rows(Arena* arena, Arena* lasting, Level* level, const Rul
     for i in range(step.panel.nsegments):
         t, count = step.panel.segments[i].cluster, rows.first[i + 1] - rows.first[i]
         if count:
-            block = append_coupling(level, &record.passing if s < t < level.nactive else &record.lasting, step, t, count)
+            series = &record.passing if s < t < level.nactive else &record.lasting
+            block = append_coupling(level, series, step, t, count)
             fill_coupling(level, step, &rows, rows.kept + rows.first[i], block, tag)
             deliver(level, block)
     return 0

@@ -135,7 +135,7 @@ cdef void read_record(Cursor* cursor, Level* level, const Directory* directory) 
     if nbytes:
         memcpy(<char*>level.modes + mode_bytes(level, level.start[cluster]), advance(cursor, nbytes), nbytes)
     cdef Coupling* block
-    for i in range(record.waiting):
+    for _ in range(record.waiting):
         block = <Coupling*>(cursor.data + cursor.used)
         advance(cursor, coupling_bytes(level, block.rank, block.count))
         block.source, block.cluster = cluster, look_up(directory, block.cluster)

@@ -4,10 +4,10 @@ Blocks are Fortran-ordered. `repeat` loops in compiled code; `library` runs plai
 """
 
 from .compress cimport Basis, Truncation, condense_product, find_basis, rotate, truncate_by_svd
-from .dense cimport Strip, gram, multiply, simd
+from .dense cimport Bundles, Product, Strip, bundle, compute, gram, multiply, product_of, simd
 from .lapack cimport cholesky, gemm, invert_lower
-from .memory cimport Arena, Budget, drain, rewind, take
-from .pivoting cimport Reduction, diagonalize, inverse_cholesky, repair
+from .memory cimport Arena, Budget, address_of, drain, rewind, take
+from .pivoting cimport Reduction, diagonalize, inverse_cholesky, inverse_lu, repair
 from .scalars cimport GENERAL, Kind, copy, scalar, set_identity
 
 cimport cython
@@ -41,6 +41,26 @@ def product(scalar[::1, :] left, scalar[::1, :] right, scalar[::1, :] out, long 
             multiply(&scratch.arena, m, k, n, &left[0, 0], m, &right[0, 0], &out[0, 0])
 
 
+def scattered_product(scalar[::1, :] left, scalar[::1, :] right, scalar[::1, :] out, places, sources, targets,
+                      int sign):
+    """out[places, targets] += sign * left^H @ right[:, sources]. Without `right` it is the identity."""
+    cdef Scratch scratch = Scratch()
+    cdef int inner = left.shape[0]
+    cdef Product p = product_of(left.shape[1], inner, inner, &left[0, 0], inner, NULL, &out[0, 0])
+    p.out_stride, p.add, p.left_transposed, p.conjugated = out.shape[0], sign, True, True
+    p.places = <int*>address_of(places, "i4", p.rows)
+    if right is not None:
+        p.right, p.columns = &right[0, 0], len(sources)
+        p.sources, p.targets = <int*>address_of(sources, "i4", 0), <int*>address_of(targets, "i4", p.columns)
+    compute(&scratch.arena, &p, &left[0, 0])
+
+
+def bundles(scalar[::1, :] a, scalar[::1, :] out, sources, targets, weights):
+    cdef int count = len(sources)
+    bundle(Bundles(a.shape[0], count, <int*>address_of(sources, "i4", 0), <int*>address_of(targets, "i4", count),
+                   <double*>address_of(weights, "f8", count)), &a[0, 0], &out[0, 0])
+
+
 def gram_matrix(scalar[::1, :] x, scalar[::1, :] out, long repeat=1, bint library=False):
     cdef Scratch scratch = Scratch()
     cdef int m = x.shape[0], n = x.shape[1]
@@ -66,6 +86,12 @@ def cholesky_transform(scalar[::1, :] block, scalar[::1, :] out, long repeat=1, 
         else:
             definite = inverse_cholesky(&scratch.arena, n, &block[0, 0], &out[0, 0])
     return definite
+
+
+def lu_transforms(real[::1, :] block, real[::1, :] left, real[::1, :] right):
+    """Returns whether the block could be factored without pivoting, in our own loops."""
+    cdef Scratch scratch = Scratch()
+    return bool(inverse_lu(&scratch.arena, block.shape[0], &block[0, 0], &left[0, 0], &right[0, 0]))
 
 
 def repaired_transform(scalar[::1, :] block, scalar[::1, :] out):

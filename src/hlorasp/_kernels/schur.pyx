@@ -66,7 +66,8 @@ cdef void copy_own_couplings(const Level* level, const Panel* panel, int side, s
         block = following(level, block)
 
 
-cdef inline Product mirrored(const Level* level, const Panel* panel, int rows, const int* places, int sign) noexcept nogil:
+cdef inline Product mirrored(const Level* level, const Panel* panel, int rows, const int* places,
+                             int sign) noexcept nogil:
     """A product into some rows of the panel, whose left operand is the mirror image of another cluster's block."""
     return Product(rows, 0, 0, NULL, 0, NULL, 0, NULL, panel.rows, sign, True, False, level.kind <= HERMITIAN,
                    NULL, NULL, places)

@@ -9,6 +9,10 @@ from .scalars cimport complex128, conjugate, magnitude, real_part, scalar, times
 
 import numpy as np
 
+cdef extern from *:
+    const uint64_t ROW_KEY "0x9E3779B97F4A7C15ULL"
+    const uint64_t COLUMN_KEY "0xC2B2AE3D27D4EB4FULL"
+
 ctypedef fused real:
     float
     double
@@ -48,7 +52,7 @@ def row_norms(int first, int last, const int64_t[::1] indptr, const int[::1] ind
 
 def is_canonical(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                  int64_t ncolumns):
-    """Whether the rows lie within the arrays, their columns ascend within range, and each entry is finite and nonzero."""
+    """Whether the rows lie in the arrays, their columns ascend within range, and all entries are finite and not 0."""
     cdef int64_t e, stored = min(indices.shape[0], values.shape[0])
     cdef int i, previous
     cdef bint sound = True
@@ -177,7 +181,7 @@ def asymmetry_checksum(int first, int last, const int64_t[::1] indptr, const int
             for e in range(indptr[i], indptr[i + 1]):
                 other = shift + indices[e] if indices[e] < n else ghosts[indices[e] - n]
                 sign = (other > row) - (other < row)
-                key = <uint64_t>0x9E3779B97F4A7C15ULL * min(row, other) + <uint64_t>0xC2B2AE3D27D4EB4FULL * max(row, other)
+                key = ROW_KEY * <uint64_t>min(row, other) + COLUMN_KEY * <uint64_t>max(row, other)
                 key = mixed(key, real_part(values[e]) + 0.0)
                 if wide is complex128:
                     total += sign == 0 and values[e].imag != 0
