@@ -111,6 +111,7 @@ class Elimination:
     def coarse_matrix(self, following: Plan) -> LevelMatrix:
         """The Schur complement of the coarse unknowns, in this level's layout."""
         plan, numbering, rows = self.plan, self.plan.graph.numbering, len(self._own)
+        self._store.drop_matrix()
         turns = following.turns[following.labels]
         if numbering.team.size > 1:
             by_name = np.argsort(numbering.names())

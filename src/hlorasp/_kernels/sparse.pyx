@@ -9,7 +9,8 @@ from .scalars cimport complex128, conjugate, magnitude, real_part, scalar, times
 
 import numpy as np
 
-cdef extern from *:
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
     const uint64_t ROW_KEY "0x9E3779B97F4A7C15ULL"
     const uint64_t COLUMN_KEY "0xC2B2AE3D27D4EB4FULL"
 
@@ -28,6 +29,8 @@ def multiply(int first, int last, const int64_t[::1] indptr, const int[::1] indi
             total = other = 0  # two sums, so that a long row does not wait for each addition
             e, end = indptr[i], indptr[i + 1]
             while e + 1 < end:
+                prefetch(<char*>&values[e] + 2048)
+                prefetch(<char*>&indices[e] + 1024)
                 total += values[e] * x[indices[e]]
                 other += values[e + 1] * x[indices[e + 1]]
                 e += 2

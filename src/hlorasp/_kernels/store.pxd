@@ -85,6 +85,7 @@ cdef class Store:
     cdef Level level
     cdef Budget budget
     cdef list borrowed
+    cdef object matrix           # keeps the arrays of `level.rows`
     cdef readonly str dtype
 
 

@@ -29,7 +29,7 @@ cdef class Store:
         cdef Level* level = &self.level
         cdef int n = len(clusters.size), side
         cdef int64_t nslots = len(weights), nrows = len(matrix.indptr) - 1
-        self.budget, self.borrowed, self.dtype = budget, [], matrix.values[0].dtype.char
+        self.budget, self.borrowed, self.matrix, self.dtype = budget, [], matrix, matrix.values[0].dtype.char
         level.ledger = &budget.ledger
         level.kind, level.itemsize = <Kind>kind, matrix.values[0].itemsize
         level.nclusters, level.nslots, level.nactive, level.nmodes = n, nslots, clusters.active, modes.shape[1]
@@ -40,11 +40,11 @@ cdef class Store:
         level.owner = <int*>borrow(self, clusters.owner, "i4", n)
         level.member_start = <int64_t*>borrow(self, clusters.member_start, "i8", n + 1)
         level.members = <int*>borrow(self, clusters.members, "i4", nrows)
-        level.rows.indptr = <int64_t*>borrow(self, matrix.indptr, "i8", nrows + 1)
-        level.rows.indices = <int*>borrow(self, matrix.indices, "i4", level.rows.indptr[nrows])
-        level.rows.value_start = <int64_t*>borrow(self, matrix.value_start, "i8", nrows + 1)
+        level.rows.indptr = <int64_t*>address_of(matrix.indptr, "i8", nrows + 1)
+        level.rows.indices = <int*>address_of(matrix.indices, "i4", level.rows.indptr[nrows])
+        level.rows.value_start = <int64_t*>address_of(matrix.value_start, "i8", nrows + 1)
         for side in range(sides_of(level.kind)):
-            level.rows.values[side] = borrow(self, matrix.values[side], self.dtype, level.rows.value_start[nrows])
+            level.rows.values[side] = address_of(matrix.values[side], self.dtype, level.rows.value_start[nrows])
         level.rows.nodes = <Node*>borrow(self, nodes, "i4", 3 * nrows)
         level.weights = <double*>borrow(self, weights, "f8", nslots)
         level.modes = borrow(self, modes, self.dtype, nslots * level.nmodes)
@@ -60,6 +60,12 @@ cdef class Store:
             free_passing(level, level.records + cluster)
         release(level.ledger, level.records, level.nclusters * sizeof(Record))
         release(level.ledger, level.inbox, level.nclusters * sizeof(Coupling*))
+
+    def drop_matrix(self):
+        """Once all steps are done, only the rows of held clusters need it."""
+        if self.level.nactive == self.level.nclusters:
+            self.matrix = None
+            memset(&self.level.rows, 0, sizeof(Rows))
 
     def coarse_sizes(self):
         """The unknowns that each cluster passes to the next level."""
