@@ -14,10 +14,6 @@ from .memory cimport Arena, Budget, address_of, drain, rewind, take
 from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex64, complex128, conjugate, copy, is_double,
                        magnitude, parts_of, scalar, sides_of, wide)
 
-cdef enum:
-    CACHED_BYTES = 1 << 18   # a block up to this size is prefetched a whole cluster ahead
-    LOOKAHEAD = 4096         # bytes; a larger one only this far
-
 
 cdef struct Run:
     Kind kind
@@ -134,9 +130,6 @@ cdef inline Strip strip_at(const Position* at, const Position* coming, int sides
     """The block, set to prefetch its like in the cluster that comes next."""
     cdef Strip strip = block_at(at, sides, coupling, side, tag), ahead = block_at(coming, sides, coupling, side, tag)
     strip.next, strip.next_bytes = ahead.values, <Py_ssize_t>ahead.rows * ahead.columns * sizeof(scalar)
-    if strip.next_bytes > CACHED_BYTES:
-        strip.next = <char*>strip.values + LOOKAHEAD
-        strip.next_bytes = <Py_ssize_t>strip.rows * strip.columns * sizeof(scalar)
     return strip
 
 

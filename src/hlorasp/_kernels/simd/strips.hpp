@@ -8,10 +8,18 @@ namespace {
 
 inline ptrdiff_t entry_of(const Strip &s, int j) { return ptrdiff_t(s.step) * (s.slots ? s.slots[j] : j); }
 
-// Walks through the block that will be wanted next, at the pace at which this one is read.
+constexpr ptrdiff_t CACHED_BYTES = 1 << 18, FEW_COLUMNS_BYTES = 4096;
+
+// Walks through the block that will be wanted next, at the pace at which this one is read. If that block would not
+// stay in cache, it walks a few columns ahead in this one.
 template <class S, int TALL> struct Lookahead {
     uintptr_t at, pace;
     Lookahead(const Strip &s, int top, int rows) {
+        if (s.next_bytes > CACHED_BYTES) {
+            pace = s.rows * sizeof(S);
+            at = reinterpret_cast<uintptr_t>(s.values) + top * sizeof(S) + (FEW_COLUMNS_BYTES / (rows * sizeof(S)) + 1) * pace;
+            return;
+        }
         const float per_row = float(s.next_bytes) / float(s.rows);
         at = reinterpret_cast<uintptr_t>(s.next) + uintptr_t(per_row * top);
         pace = uintptr_t(per_row * rows / float(s.columns + !s.columns)) + 1;
