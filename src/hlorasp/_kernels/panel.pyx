@@ -219,7 +219,7 @@ cdef int lay_out(Arena* arena, const Level* level, Panel* panel, const int* next
         number_cluster(level, panel, panel.segments + i, base,
                        next_position != NULL or panel.segments[i].cluster < panel.now)
         base += count
-    if <int64_t>panel.rows * max(panel.ncolumns, 5 * <int64_t>panel.rows) > INT_MAX:
+    if <int64_t>panel.rows * max(panel.ncolumns, 3 * <int64_t>panel.rows) > INT_MAX:
         with gil:
             raise MemoryError(f"a {panel.rows:,} x {panel.ncolumns:,} block is beyond LAPACK's 32-bit sizes")
     return attend(arena, <double>EFFORT * panel.ncolumns)
