@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 
 import hlorasp
 import systems
-from hlorasp import gallery
+from hlorasp import _driver, gallery
 
 
 @pytest.fixture(scope="module")
@@ -154,3 +155,15 @@ def test_the_zero_matrix():
     assert not hlorasp.solve(sp.csr_array((3, 3)), np.zeros(3)).any()
     with pytest.raises(hlorasp.SingularMatrixError):
         hlorasp.solve(sp.csr_array((3, 3)), np.ones(3))
+
+
+def test_a_failed_attempt_does_not_spoil_the_next(monkeypatch):
+    def drifting(*arguments):
+        monkeypatch.undo()
+        result = _driver.iterate(*arguments)
+        return replace(result, x=result.x + 1e9, converged=False, reason="slow")
+
+    A = systems.neumann((12, 12, 12))
+    b = A @ systems.random_like(A)
+    monkeypatch.setattr(_driver, "iterate", drifting)
+    assert systems.residual(A, hlorasp.solve(A, b), b) <= 1e-10

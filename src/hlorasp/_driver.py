@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 from ._analysis.settings import TIGHTENINGS
@@ -84,11 +83,10 @@ class _Ladder:
             self._tighten(result)
 
     def _tighten(self, result: Result) -> None:
+        """The next attempt starts afresh: a failed one may have drifted too far along a nullspace to come back."""
         system, options, tightening = self.built.system, self.built.options, self.built.tightening + 1
         if system.team.rank == 0:
             message = "eps=%g left a residual of %.1e after %d iterations; tightening"
             logger.info(message, self.stats.eps, result.residuals[-1], result.iterations)
-        if result.residuals[-1] < 0.5 and result.reason != "singular":
-            self._problem = replace(self._problem, x0=result.x)
         del self.built
         self.built = build(system, options, self._pool, self._progress, tightening=min(tightening, len(TIGHTENINGS)))
