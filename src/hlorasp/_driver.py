@@ -24,6 +24,7 @@ logger = logging.getLogger("hlorasp")
 
 # Iterations still to go that cost about as much as a tighter factorization, in three dimensions.
 _PATIENCE = 120
+_LOOSE, _PATIENCE_IF_LOOSE = 0.1, 400  # a looser default means that the fill compresses badly
 
 
 def solve(
@@ -77,7 +78,8 @@ class _Ladder:
         options = self.built.options
         while True:
             last = options.eps is not None or options.rank is not None or not self.stats.eps
-            result = iterate(self.built, self._problem, "auto", self._pool, self._progress, None if last else _PATIENCE)
+            patience = _PATIENCE_IF_LOOSE if (self.stats.eps or 0) > _LOOSE else _PATIENCE
+            result = iterate(self.built, self._problem, "auto", self._pool, self._progress, None if last else patience)
             if last or result.reason in ("converged", "rounding") or self._problem.maxiter == 0:
                 return result
             self._tighten(result)
