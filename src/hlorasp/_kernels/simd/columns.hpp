@@ -34,7 +34,8 @@ template <class T> void column_squares(int rows, int columns, const void *values
     int j = 0;
     for (; j + 4 <= columns; j += 4, a += 4 * stride) {
         typename L::Vector sum[4];
-        UNROLLED for (int c = 0; c < 4; ++c) sum[c] = squared(L::load(a + c * stride + whole, tail));
+        UNROLLED for (int c = 0; c < 4; ++c)
+            sum[c] = squared(L::load(a + c * stride + whole, tail));
         for (int i = 0; i < whole; i += L::WIDTH)
             UNROLLED for (int c = 0; c < 4; ++c) sum[c] += squared(L::load(a + c * stride + i));
         sum_four(sum, out + j);

@@ -39,9 +39,13 @@ template <> struct Lanes<float> {
         Mask lanes;
     };
     static Spread spread_to(unsigned lanes) {
-        return {_mm512_maskz_expand_epi32(Mask(lanes), _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15)), Mask(lanes)};
+        return {_mm512_maskz_expand_epi32(Mask(lanes),
+                                          _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15)),
+                Mask(lanes)};
     }
-    static void add_spread(float *p, const float *x, const Spread &s) { store(p, load(p, s.lanes) + _mm512_permutexvar_ps(s.from, load(x)), s.lanes); }
+    static void add_spread(float *p, const float *x, const Spread &s) {
+        store(p, load(p, s.lanes) + _mm512_permutexvar_ps(s.from, load(x)), s.lanes);
+    }
 };
 
 template <> struct Lanes<double> {
@@ -65,8 +69,12 @@ template <> struct Lanes<double> {
         __m512i from;
         Mask lanes;
     };
-    static Spread spread_to(unsigned lanes) { return {_mm512_maskz_expand_epi64(Mask(lanes), _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7)), Mask(lanes)}; }
-    static void add_spread(double *p, const double *x, const Spread &s) { store(p, load(p, s.lanes) + _mm512_permutexvar_pd(s.from, load(x)), s.lanes); }
+    static Spread spread_to(unsigned lanes) {
+        return {_mm512_maskz_expand_epi64(Mask(lanes), _mm512_setr_epi64(0, 1, 2, 3, 4, 5, 6, 7)), Mask(lanes)};
+    }
+    static void add_spread(double *p, const double *x, const Spread &s) {
+        store(p, load(p, s.lanes) + _mm512_permutexvar_pd(s.from, load(x)), s.lanes);
+    }
 };
 
 // Sixteen bytes from each of the rows 0, `apart`, 2 * `apart` and 3 * `apart`.
@@ -93,14 +101,18 @@ struct WordSpread {
         for (int i = 0, taken = 0; i < 8; ++i) from[i] = taken, taken -= mask[i] = -int(lanes >> (i / words) & 1);
         return {__m256i(from), __m256i(mask)};
     }
-    __m256 of(const void *x) const { return _mm256_permutevar8x32_ps(_mm256_loadu_ps(static_cast<const float *>(x)), from); }
+    __m256 of(const void *x) const {
+        return _mm256_permutevar8x32_ps(_mm256_loadu_ps(static_cast<const float *>(x)), from);
+    }
 };
 
 template <> struct Lanes<float> {
     using Vector = __m256;
     using Mask = __m256i;
     static constexpr int WIDTH = 8;
-    static Mask first(int n) { return _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7)); }
+    static Mask first(int n) {
+        return _mm256_cmpgt_epi32(_mm256_set1_epi32(n), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    }
     static Vector splat(float x) { return _mm256_set1_ps(x); }
     static Vector load(const float *p) { return _mm256_loadu_ps(p); }
     static Vector load(const float *p, Mask m) { return _mm256_maskload_ps(p, m); }
@@ -144,12 +156,15 @@ template <> struct Lanes<double> {
     static Vector without_first(int n, Vector v) { return _mm256_andnot_pd(__m256d(first(n).doubles), v); }
     using Spread = WordSpread;
     static Spread spread_to(unsigned lanes) { return WordSpread::to(lanes, 2); }
-    static void add_spread(double *p, const double *x, const Spread &s) { _mm256_maskstore_pd(p, s.lanes, _mm256_maskload_pd(p, s.lanes) + __m256d(s.of(x))); }
+    static void add_spread(double *p, const double *x, const Spread &s) {
+        _mm256_maskstore_pd(p, s.lanes, _mm256_maskload_pd(p, s.lanes) + __m256d(s.of(x)));
+    }
 };
 
 // Sixteen bytes from each of the rows 0 and `apart`.
 template <class T> inline __m256 pieces(const T *const *rows, int apart, int k) {
-    return _mm256_loadu2_m128(reinterpret_cast<const float *>(rows[apart] + k), reinterpret_cast<const float *>(rows[0] + k));
+    return _mm256_loadu2_m128(reinterpret_cast<const float *>(rows[apart] + k),
+                              reinterpret_cast<const float *>(rows[0] + k));
 }
 
 inline __m256 low(__m256 a, __m256 b) { return _mm256_unpacklo_ps(a, b); }
@@ -196,12 +211,14 @@ inline void sum_four(const Lanes<double>::Vector v[4], double out[4]) {
 
 inline void sum_four(const Lanes<float>::Vector v[4], double out[4]) {
     using L = Lanes<float>;
-    const __m256 halves = _mm256_hadd_ps(_mm256_hadd_ps(L::fold(v[0]), L::fold(v[1])), _mm256_hadd_ps(L::fold(v[2]), L::fold(v[3])));
+    const __m256 halves =
+        _mm256_hadd_ps(_mm256_hadd_ps(L::fold(v[0]), L::fold(v[1])), _mm256_hadd_ps(L::fold(v[2]), L::fold(v[3])));
     _mm256_storeu_pd(out, _mm256_cvtps_pd(_mm256_castps256_ps128(halves) + _mm256_extractf128_ps(halves, 1)));
 }
 
 inline void transpose(const float *const *rows, int k, Lanes<float>::Vector out[4]) {
-    const auto a = pieces(rows, 4, k), b = pieces(rows + 1, 4, k), c = pieces(rows + 2, 4, k), d = pieces(rows + 3, 4, k);
+    const auto a = pieces(rows, 4, k), b = pieces(rows + 1, 4, k), c = pieces(rows + 2, 4, k),
+               d = pieces(rows + 3, 4, k);
     out[0] = low(low(a, c), low(b, d)), out[1] = high(low(a, c), low(b, d));
     out[2] = low(high(a, c), high(b, d)), out[3] = high(high(a, c), high(b, d));
 }
@@ -222,7 +239,9 @@ template <class Vector> inline void sum_four(const Vector v[4], double out[4]) {
 constexpr int smaller(int a, int b) { return a < b ? a : b; }
 
 // Into the first-level cache (3) or the second (2).
-template <int LOCALITY> inline void prefetch(uintptr_t address) { __builtin_prefetch(reinterpret_cast<const void *>(address), 0, LOCALITY); }
+template <int LOCALITY> inline void prefetch(uintptr_t address) {
+    __builtin_prefetch(reinterpret_cast<const void *>(address), 0, LOCALITY);
+}
 
 template <class Vector> inline Vector squared(Vector v) { return v * v; }
 

@@ -15,10 +15,12 @@ template <class T> double multiply_adds(long rounds) {
     volatile T opaque = T(0.5);
     const auto factor = L::splat(opaque);
     typename L::Vector sum[CHAINS];
-    UNROLLED for (int i = 0; i < CHAINS; ++i) sum[i] = L::splat(opaque);
+    UNROLLED for (int i = 0; i < CHAINS; ++i)
+        sum[i] = L::splat(opaque);
     for (long round = 0; round < rounds; ++round)
         UNROLLED for (int i = 0; i < CHAINS; ++i) sum[i] = sum[i] * factor + factor;
-    UNROLLED for (int i = 0; i < CHAINS; ++i) opaque = L::sum(sum[i]);
+    UNROLLED for (int i = 0; i < CHAINS; ++i)
+        opaque = L::sum(sum[i]);
     return 2.0 * CHAINS * L::WIDTH * rounds;
 }
 

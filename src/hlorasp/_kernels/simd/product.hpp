@@ -24,21 +24,24 @@ template <class T, int TALL> void pack(const Product &p, const Part part, typena
         UNROLLED for (int v = 0; v < TALL; ++v) packed[k * TALL + v] = sign * load_part<L, TALL>(left, v, tail);
 }
 
-template <class T> void pack_transposed(const Product &p, const Part part, int tall, typename Lanes<T>::Vector *packed) {
+template <class T>
+void pack_transposed(const Product &p, const Part part, int tall, typename Lanes<T>::Vector *packed) {
     using L = Lanes<T>;
     constexpr int DEPTH = 16 / sizeof(T);
     const T sign = p.add < 0 ? -1 : 1;
     for (int v = 0; v < tall; ++v) {
         const T *rows[L::WIDTH]; // lanes beyond the last row repeat it, and are never stored
         for (int i = 0; i < L::WIDTH; ++i)
-            rows[i] = static_cast<const T *>(p.left) + part.from + (part.top + smaller(v * L::WIDTH + i, part.rows - 1)) * p.left_stride;
+            rows[i] = static_cast<const T *>(p.left) + part.from +
+                      (part.top + smaller(v * L::WIDTH + i, part.rows - 1)) * p.left_stride;
         for (int k = 0; k < part.inner && part.inner < DEPTH; ++k)
             for (int i = 0; i < L::WIDTH; ++i) packed[k * tall + v][i] = sign * rows[i][k];
         for (int next = 0; next < part.inner && part.inner >= DEPTH; next += DEPTH) {
             const int k = smaller(next, part.inner - DEPTH);
             typename L::Vector columns[DEPTH];
             transpose(rows, k, columns);
-            UNROLLED for (int d = 0; d < DEPTH; ++d) packed[(k + d) * tall + v] = L::splat(sign) * columns[d];
+            UNROLLED for (int d = 0; d < DEPTH; ++d)
+                packed[(k + d) * tall + v] = L::splat(sign) * columns[d];
         }
     }
 }
@@ -55,20 +58,24 @@ template <class T> struct Destination {
 
 // Columns first .. first + WIDE. Those from `end` on repeat the last one.
 template <class T, int TALL, int WIDE>
-inline void tile(const Product &p, const Part &part, const typename Lanes<T>::Vector *left, int first, int end, const Destination<T> &to) {
+inline void tile(const Product &p, const Part &part, const typename Lanes<T>::Vector *left, int first, int end,
+                 const Destination<T> &to) {
     using L = Lanes<T>;
     const ptrdiff_t step = p.right_transposed ? p.right_stride : 1, stride = p.right_transposed ? 1 : p.right_stride;
     const T *right[WIDE];
     typename L::Vector sum[WIDE][TALL];
     UNROLLED for (int j = 0; j < WIDE; ++j) {
         const int column = smaller(first + j, end - 1);
-        right[j] = static_cast<const T *>(p.right) + part.from * step + (p.sources ? p.sources[column] : column) * stride;
-        UNROLLED for (int v = 0; v < TALL; ++v) sum[j][v] = L::splat(0);
+        right[j] =
+            static_cast<const T *>(p.right) + part.from * step + (p.sources ? p.sources[column] : column) * stride;
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            sum[j][v] = L::splat(0);
     }
     const auto accumulate = [&](const typename L::Vector *column, ptrdiff_t at) {
         UNROLLED for (int j = 0; j < WIDE; ++j) {
             const auto factor = L::splat(right[j][at]);
-            UNROLLED for (int v = 0; v < TALL; ++v) sum[j][v] += column[v] * factor;
+            UNROLLED for (int v = 0; v < TALL; ++v)
+                sum[j][v] += column[v] * factor;
         }
     };
     const auto *stop = left + part.inner * TALL;
@@ -78,11 +85,14 @@ inline void tile(const Product &p, const Part &part, const typename Lanes<T>::Ve
     constexpr int STRIDE = TALL == 1 ? 8 : TALL == 2 ? 2 : 1;
     ptrdiff_t at = 0;
     for (; step == 1 && stop - left >= STRIDE * TALL; left += STRIDE * TALL) {
-        UNROLLED for (unsigned line = 0; line < STRIDE * WIDE * sizeof(T); line += 64) prefetch<3>(coming + line);
+        UNROLLED for (unsigned line = 0; line < STRIDE * WIDE * sizeof(T); line += 64)
+            prefetch<3>(coming + line);
         coming += STRIDE * WIDE * sizeof(T);
-        UNROLLED for (int k = 0; k < STRIDE; ++k) accumulate(left + k * TALL, at + k);
+        UNROLLED for (int k = 0; k < STRIDE; ++k)
+            accumulate(left + k * TALL, at + k);
         if constexpr (TALL == 1) {
-            UNROLLED for (int j = 0; j < WIDE; ++j) asm("" : "=r"(right[j]) : "0"(right[j] + STRIDE));
+            UNROLLED for (int j = 0; j < WIDE; ++j)
+                asm("" : "=r"(right[j]) : "0"(right[j] + STRIDE));
         } else {
             asm("" : "=r"(at) : "0"(at + STRIDE));
         }
@@ -106,7 +116,8 @@ inline void tile(const Product &p, const Part &part, const typename Lanes<T>::Ve
 }
 
 template <class T, int TALL>
-__attribute__((noinline)) void tiles(const Product p, const Part part, const typename Lanes<T>::Vector *left, int first, int end, const Destination<T> to) {
+__attribute__((noinline)) void tiles(const Product p, const Part part, const typename Lanes<T>::Vector *left, int first,
+                                     int end, const Destination<T> to) {
     constexpr int WIDE = smaller(8, REGISTERS * 3 / 4 / TALL), NARROW = TALL == 1 ? 4 : 2;
     for (; end - first > WIDE / 2; first += WIDE) tile<T, TALL, WIDE>(p, part, left, first, end, to);
     for (; first < end; first += NARROW) tile<T, TALL, NARROW>(p, part, left, first, end, to);
@@ -138,7 +149,8 @@ void add_spread(const Product &p, const Window<T> *windows, int count, const T *
         const ptrdiff_t out_stride = p.out_stride;
         const T *source = block + windows[w].row;
         T *out = static_cast<T *>(p.out) + windows[w].place;
-        for (int j = first; j < end; ++j, source += stride) Lanes<T>::add_spread(out + (targets ? targets[j] : j) * out_stride, source, spread);
+        for (int j = first; j < end; ++j, source += stride)
+            Lanes<T>::add_spread(out + (targets ? targets[j] : j) * out_stride, source, spread);
     }
 }
 
@@ -151,7 +163,8 @@ template <class T, int TALL> void product_rows(const Product &p, int top, int ro
     const int *places = p.places ? p.places + top : nullptr;
     const bool adjacent = !places || (p.right && places[rows - 1] - places[0] == rows - 1);
     const int count = adjacent ? 0 : plan_windows(places, rows, windows);
-    const int parts = p.inner > DEEPEST ? (p.inner - 1) / DEEPEST + 1 : 1, depth = parts > 1 ? (p.inner - 1) / parts + 1 : p.inner;
+    const int parts = p.inner > DEEPEST ? (p.inner - 1) / DEEPEST + 1 : 1,
+              depth = parts > 1 ? (p.inner - 1) / parts + 1 : p.inner;
     for (int number = 0; number < parts; ++number) {
         const Part part{top, rows, number * depth, smaller(depth, p.inner - number * depth), p.add || number};
         p.left_transposed ? pack_transposed<T>(p, part, TALL, packed) : pack<T, TALL>(p, part, packed);
@@ -159,11 +172,13 @@ template <class T, int TALL> void product_rows(const Product &p, int top, int ro
             add_spread(p, windows, count, reinterpret_cast<T *>(packed), HEIGHT, part.from, part.from + part.inner);
         } else if (adjacent) {
             T *out = static_cast<T *>(p.out) + (places ? places[0] : top);
-            tiles<T, TALL>(p, part, packed, 0, p.columns, {out, p.out_stride, p.targets, 0, L::first(rows - (TALL - 1) * L::WIDTH), part.add});
+            tiles<T, TALL>(p, part, packed, 0, p.columns,
+                           {out, p.out_stride, p.targets, 0, L::first(rows - (TALL - 1) * L::WIDTH), part.add});
         } else {
             for (int first = 0; first < p.columns; first += SPREAD_COLUMNS) {
                 const int end = smaller(first + SPREAD_COLUMNS, p.columns);
-                tiles<T, TALL>(p, part, packed, first, end, {reinterpret_cast<T *>(buffer), HEIGHT, nullptr, first, L::first(L::WIDTH), false});
+                tiles<T, TALL>(p, part, packed, first, end,
+                               {reinterpret_cast<T *>(buffer), HEIGHT, nullptr, first, L::first(L::WIDTH), false});
                 add_spread(p, windows, count, reinterpret_cast<T *>(buffer), HEIGHT, first, end);
             }
         }

@@ -18,9 +18,9 @@ typedef struct {
     ptrdiff_t right_stride;
     void *out;
     ptrdiff_t out_stride;
-    int add;        /* 1 or -1: add the product to `out` or subtract it. `places` needs one of the two */
+    int add; /* 1 or -1: add the product to `out` or subtract it. `places` needs one of the two */
     int left_transposed, right_transposed; /* the operand's rows are contiguous, and not its columns */
-    int conjugated; /* a complex operand is conjugated if it is transposed */
+    int conjugated;                        /* a complex operand is conjugated if it is transposed */
     const int *sources, *targets;
     const int *places; /* ascending */
 } Product;
@@ -64,9 +64,9 @@ typedef struct {
 /* Index 0 takes float blocks, index 1 double blocks. */
 typedef struct {
     const char *name;
-    void (*product[2])(const Product *); /* NULL where BLAS is the better choice */
-    void (*rank_one[2])(const RankOne *); /* likewise */
-    int (*inverse_factors[2])(const Factors *); /* likewise; 0 if a pivot is too small */
+    void (*product[2])(const Product *);                                  /* NULL where BLAS is the better choice */
+    void (*rank_one[2])(const RankOne *);                                 /* likewise */
+    int (*inverse_factors[2])(const Factors *);                           /* likewise; 0 if a pivot is too small */
     void (*combine[2])(const Strip *, const double *vector, double *out); /* out = block @ vector[slots] */
     void (*project[2])(const Strip *, const double *z, double *vector);   /* vector[slots] -= block.T @ z */
     void (*column_squares[2])(int rows, int columns, const void *a, ptrdiff_t stride, double *out);

@@ -17,7 +17,8 @@ template <class S, int TALL> struct Lookahead {
     Lookahead(const Strip &s, int top, int rows) {
         if (s.next_bytes > CACHED_BYTES) {
             pace = s.rows * sizeof(S);
-            at = reinterpret_cast<uintptr_t>(s.values) + top * sizeof(S) + (FEW_COLUMNS_BYTES / (rows * sizeof(S)) + 1) * pace;
+            at = reinterpret_cast<uintptr_t>(s.values) + top * sizeof(S) +
+                 (FEW_COLUMNS_BYTES / (rows * sizeof(S)) + 1) * pace;
             return;
         }
         const float per_row = float(s.next_bytes) / float(s.rows);
@@ -37,14 +38,17 @@ template <class S, int TALL> struct Combine {
         const auto tail = L::first(rows - (TALL - 1) * L::WIDTH);
         Lookahead<S, TALL> lookahead(s, top, rows);
         typename L::Vector sum[TALL];
-        UNROLLED for (int v = 0; v < TALL; ++v) sum[v] = L::splat(0);
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            sum[v] = L::splat(0);
         for (int j = 0; j < s.columns; ++j) {
             const S *column = static_cast<const S *>(s.values) + ptrdiff_t(j) * s.rows + top;
             const auto factor = L::splat(vector[entry_of(s, j)]);
             lookahead.advance();
-            UNROLLED for (int v = 0; v < TALL; ++v) sum[v] += load_part<L, TALL>(column, v, tail) * factor;
+            UNROLLED for (int v = 0; v < TALL; ++v)
+                sum[v] += load_part<L, TALL>(column, v, tail) * factor;
         }
-        UNROLLED for (int v = 0; v < TALL; ++v) store_part<L, TALL>(out + top, v, tail, sum[v]);
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            store_part<L, TALL>(out + top, v, tail, sum[v]);
     }
 };
 
@@ -54,20 +58,24 @@ template <class S, int TALL> struct Project {
         const auto tail = L::first(rows - (TALL - 1) * L::WIDTH);
         Lookahead<S, TALL> lookahead(s, top, rows);
         typename L::Vector factor[TALL];
-        UNROLLED for (int v = 0; v < TALL; ++v) factor[v] = load_part<L, TALL>(z + top, v, tail);
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            factor[v] = load_part<L, TALL>(z + top, v, tail);
         const auto times_column = [&](int j) {
             const S *column = static_cast<const S *>(s.values) + ptrdiff_t(j) * s.rows + top;
             lookahead.advance();
             auto sum = load_part<L, TALL>(column, 0, tail) * factor[0];
-            UNROLLED for (int v = 1; v < TALL; ++v) sum += load_part<L, TALL>(column, v, tail) * factor[v];
+            UNROLLED for (int v = 1; v < TALL; ++v)
+                sum += load_part<L, TALL>(column, v, tail) * factor[v];
             return sum;
         };
         int j = 0;
         for (; j + 4 <= s.columns; j += 4) {
-            const typename L::Vector partial[4] = {times_column(j), times_column(j + 1), times_column(j + 2), times_column(j + 3)};
+            const typename L::Vector partial[4] = {times_column(j), times_column(j + 1), times_column(j + 2),
+                                                   times_column(j + 3)};
             double dots[4];
             sum_four(partial, dots);
-            UNROLLED for (int i = 0; i < 4; ++i) vector[entry_of(s, j + i)] -= dots[i];
+            UNROLLED for (int i = 0; i < 4; ++i)
+                vector[entry_of(s, j + i)] -= dots[i];
         }
         for (; j < s.columns; ++j) vector[entry_of(s, j)] -= L::sum(times_column(j));
     }

@@ -20,19 +20,23 @@ template <class T> struct Square {
     // y -= the sum of x[k * step] times column k, over first <= k < last, in TALL vectors from row `top` on.
     template <int TALL> void subtract(int top, int first, int last, const T *x, ptrdiff_t step, T *y) const {
         Vector even[TALL], odd[TALL];
-        UNROLLED for (int v = 0; v < TALL; ++v) even[v] = L::load(y + top + v * L::WIDTH), odd[v] = L::splat(0);
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            even[v] = L::load(y + top + v * L::WIDTH), odd[v] = L::splat(0);
         const auto term = [&](Vector *sum, int k) {
-            UNROLLED for (int v = 0; v < TALL; ++v) sum[v] -= L::load(column(k) + top + v * L::WIDTH) * L::splat(x[k * step]);
+            UNROLLED for (int v = 0; v < TALL; ++v)
+                sum[v] -= L::load(column(k) + top + v * L::WIDTH) * L::splat(x[k * step]);
         };
         for (; first + 1 < last; first += 2) term(even, first), term(odd, first + 1);
         if (first < last) term(even, first);
-        UNROLLED for (int v = 0; v < TALL; ++v) L::store(y + top + v * L::WIDTH, even[v] + odd[v]);
+        UNROLLED for (int v = 0; v < TALL; ++v)
+            L::store(y + top + v * L::WIDTH, even[v] + odd[v]);
     }
 
     // The same for all rows from j on of a lower triangle, whose later columns are zero in the earlier rows.
     void subtract_below(int j, int first, int last, const T *x, ptrdiff_t step, T *y) const {
         int top = j / L::WIDTH * L::WIDTH;
-        for (; stride - top >= 4 * L::WIDTH; top += 4 * L::WIDTH) subtract<4>(top, first, smaller(last, top + 4 * L::WIDTH), x, step, y);
+        for (; stride - top >= 4 * L::WIDTH; top += 4 * L::WIDTH)
+            subtract<4>(top, first, smaller(last, top + 4 * L::WIDTH), x, step, y);
         switch ((stride - top) / L::WIDTH) {
         case 1: return subtract<1>(top, first, last, x, step, y);
         case 2: return subtract<2>(top, first, last, x, step, y);
@@ -64,7 +68,8 @@ template <class T> void invert_lower(const Square<T> &lower, const Square<T> &in
         const auto scale = L::splat(1 / lower.column(j)[j]);
         T *y = inverse.column(j);
         inverse.subtract_below(j, j + 1, n, lower.column(j), 1, y);
-        for (int i = j / L::WIDTH * L::WIDTH; i < inverse.stride; i += L::WIDTH) L::store(y + i, L::load(y + i) * scale);
+        for (int i = j / L::WIDTH * L::WIDTH; i < inverse.stride; i += L::WIDTH)
+            L::store(y + i, L::load(y + i) * scale);
     }
     for (int j = 0; j < n; ++j) std::memcpy(out + ptrdiff_t(j) * n, inverse.column(j), sizeof(T) * n);
 }
@@ -75,7 +80,8 @@ template <class T> int inverse_factors(const Factors *f) {
     const int n = f->n, stride = (n + WIDTH - 1) / WIDTH * WIDTH, sides = f->inverses[1] ? 2 : 1;
     const T *block = static_cast<const T *>(f->block);
     T *work = static_cast<T *>(f->work);
-    const Square<T> factor[2] = {{work, n, stride}, {work + (sides - 1) * n * stride, n, stride}}, spare{work + 2 * n * stride, n, stride};
+    const Square<T> factor[2] = {{work, n, stride}, {work + (sides - 1) * n * stride, n, stride}},
+                    spare{work + 2 * n * stride, n, stride};
     std::memset(work, 0, sizeof(T) * sides * n * stride);
     for (int j = 0; j < n; ++j) {
         std::memcpy(factor[0].column(j), block + j * n, sizeof(T) * n);
