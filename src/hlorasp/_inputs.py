@@ -102,7 +102,7 @@ def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Array | None:
     )
     if not (flat and A.indptr.shape == (rows + 1,) and A.indptr[0] == 0 and A.indptr[-1] == stored):
         return None
-    indptr = pool.fill(np.empty(rows + 1, np.int64), np.asarray, A.indptr)
+    indptr = pool.copy(A.indptr, np.empty(rows + 1, np.int64))
     return indptr if all(pool.over_rows(sparse.is_canonical, rows, indptr, A.indices, A.data, A.shape[1])) else None
 
 

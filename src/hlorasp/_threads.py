@@ -78,8 +78,7 @@ class Pool:
 
     def copy(self, source: Array, target: Array) -> Array:
         """Most of a large copy's time goes into touching new pages, and threads can share that."""
-        self.over_rows(lambda first, last: np.copyto(target[first:last], source[first:last]), len(source))
-        return target
+        return self.fill(target, np.asarray, source)
 
     def take(self, values: Array, rows: Array) -> Array:
         out = np.empty((len(rows), *values.shape[1:]), values.dtype)

@@ -103,11 +103,12 @@ def by_matching(adjacency: Adjacency, target: float, pool: Pool, start: Array | 
     sizes = np.ones(adjacency.nodes, np.int32) if start is None else np.bincount(start).astype(np.int32)
     if start is not None:
         adjacency = contract(adjacency, start, len(sizes), len(sizes), pool)
-    blocks = [
-        partial(_match, adjacency._replace(indptr=adjacency.indptr[first : last + 1], shift=first), sizes[first:last])
-        for first, last in _loosely_linked_blocks(adjacency, pool.size)
-    ]
-    parts = pool.run([partial(block, target) for block in blocks])
+
+    def match_block(first: int, last: int) -> tuple[Array, int]:
+        block = adjacency._replace(indptr=adjacency.indptr[first : last + 1], shift=first)
+        return _match(block, sizes[first:last], target)
+
+    parts = pool.run([partial(match_block, *cut) for cut in _loosely_linked_blocks(adjacency, pool.size)])
     offsets = starts_of(np.array([count for _, count in parts])).tolist()
     labels = np.concatenate([part + offset for (part, _), offset in zip(parts, offsets, strict=False)])
     return labels if start is None else labels.take(start)

@@ -1,18 +1,14 @@
 from libc.stdint cimport int64_t
 
 from .memory cimport Arena
+from .scalars cimport prefetch
 from .store cimport Level, Notes, Segment
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
 
 
 # One neighbour's contribution to a panel.
 cdef struct Update:
     int cluster
     Segment own      # its columns in the panel's cluster
-    int stale        # columns from `stale` up to `fresh` belong to clusters that were processed after it
-    int fresh
 
 
 # The block row of one cluster in the current Schur complement, without its structurally zero columns.

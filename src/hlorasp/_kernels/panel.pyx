@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from .memory cimport Arena, attend, take
+from .scalars cimport prefetch
 from .sorting cimport sort
 from .store cimport Coupling, Level, Node, Notes, Record, Rows, Segment, coupling_bytes, following
 
@@ -109,10 +110,10 @@ cdef void mark_couplings(const Level* level, Panel* panel) noexcept nogil:
 cdef void add_update(const Level* level, Panel* panel, int p) noexcept nogil:
     """List the neighbour's update, if it has one, and mark its columns."""
     cdef const Record* record = level.records + p
-    cdef Update update = Update(p, Segment(panel.cluster, 0, 0), 0, 0)
+    cdef Update update = Update(p, Segment(panel.cluster, 0, 0))
     cdef Notes notes = panel.notes[0]
     cdef Segment segment
-    cdef int i, slot
+    cdef int i, slot, fresh = 0  # the columns from `fresh` on belong to unprocessed clusters
     for i in range(record.nsegments):
         if record.segments[i].cluster == panel.cluster:
             update.own = record.segments[i]
@@ -120,13 +121,11 @@ cdef void add_update(const Level* level, Panel* panel, int p) noexcept nogil:
         return
     for i in range(record.nsegments):
         segment = record.segments[i]
-        if segment.cluster < p:
-            update.stale = segment.first + segment.count
         if segment.cluster < panel.now:
-            update.fresh = segment.first + segment.count
+            fresh = segment.first + segment.count
         if version(panel, segment.cluster) < p:
             touch(&notes, segment.cluster)
-    for slot in record.slots[update.fresh:record.ncolumns]:
+    for slot in record.slots[fresh:record.ncolumns]:
         notes.marked[slot] = True
     panel.notes.nwords = notes.nwords
     panel.updates[panel.nupdates] = update

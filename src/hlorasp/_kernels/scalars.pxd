@@ -2,6 +2,9 @@
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
 ctypedef float complex complex64
 ctypedef double complex complex128
 

@@ -5,12 +5,11 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .hashing cimport scramble
-from .scalars cimport complex128, conjugate, magnitude, real_part, scalar, times, wide
+from .scalars cimport complex128, conjugate, magnitude, prefetch, real_part, scalar, times, wide
 
 import numpy as np
 
 cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
     const uint64_t ROW_KEY "0x9E3779B97F4A7C15ULL"
     const uint64_t COLUMN_KEY "0xC2B2AE3D27D4EB4FULL"
 

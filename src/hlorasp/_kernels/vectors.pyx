@@ -1,9 +1,6 @@
 """Fused vector updates on the entries first .. last. Each reads its vectors once, and threads can share them out."""
 
-from .scalars cimport conjugate, real_part, square, times, wide
-
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
+from .scalars cimport conjugate, prefetch, real_part, square, times, wide
 
 cdef enum:
     AHEAD = 96   # rows by which a scattered access is announced
