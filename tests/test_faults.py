@@ -14,12 +14,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import numpy as np
+import pymetis
 import pytest
+import scipy.sparse as sp
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import hlorasp
 import systems
 from hlorasp import gallery
+from hlorasp._analysis import metis_clusters
 from hlorasp._factor import build
 from hlorasp._kernels.memory import Budget
 from hlorasp._kernels.sweep import Sweeper
@@ -104,7 +107,7 @@ def test_address_space_cap(threads):
 @pytest.mark.unsanitized
 def test_nothing_leaks():
     growth = succeeds("""
-        import gc, os
+        import gc, os, time
         gc.disable()
         A, b = hlorasp.gallery.convection((12, 12, 12)), np.ones(1728)
         def work(rounds):
@@ -114,9 +117,15 @@ def test_nothing_leaks():
                     hlorasp.factorize(A, eps=0, memory_limit=1e6 + 2e4 * i)
                 except MemoryError:
                     pass
-            return status("VmRSS"), len(os.listdir("/proc/self/task"))
-        (before, threads), (after, threads_after) = work(150), work(150)
-        assert threads == threads_after
+            return status("VmRSS")
+        hlorasp.solve(A, b, threads=1)
+        threads = set(os.listdir("/proc/self/task"))
+        before, after = work(150), work(150)
+        # A joined thread stays listed until the system has run its last instructions. A leaked one stays for good.
+        deadline = time.monotonic() + 60
+        while extra := set(os.listdir("/proc/self/task")) - threads:
+            assert time.monotonic() < deadline, f"{len(extra)} threads are left"
+            time.sleep(0.01)
         print(after - before)
     """)
     assert int(growth) < 5e6
@@ -171,23 +180,70 @@ def ctrl_c_after(seconds):
         signal.signal(signal.SIGVTALRM, previous)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_factorization(threads):
+@contextmanager
+def no_thread_left():
+    before = set(threading.enumerate())
+    yield
+    for thread in set(threading.enumerate()) - before:
+        thread.join(60)  # one that was starting when Ctrl-C came ends by itself
+        assert not thread.is_alive()
+
+
+def interrupted_functions(threads):
     """Left alone this takes minutes, so the test's time limit is not a measurement."""
     A = gallery.convection((50, 50, 50))
-    with ctrl_c_after(1) as caught:
+    with no_thread_left(), ctrl_c_after(1) as caught:
         hlorasp.factorize(A, eps=0, cluster_size=512, threads=threads)
-    assert any("attend" in entry.name for entry in caught.traceback) or threads > 1
+    return [entry.name.split(".")[-1] for entry in caught.traceback]
+
+
+def test_ctrl_c_is_heard_inside_a_kernel():
+    # Now and then the signal comes between two kernels.
+    assert any("attend" in interrupted_functions(threads=1) for _ in range(5))
+
+
+def test_ctrl_c_stops_a_threaded_factorization():
+    assert "factorize" in interrupted_functions(threads=2)
+
+
+@pytest.mark.parametrize("pieces", [3, 8, 30])
+def test_metis_is_called_on_pieces_so_that_ctrl_c_is_heard(pieces, monkeypatch):
+    A, links, part_graph = gallery.poisson((20, 20, 20)), [], pymetis.part_graph
+
+    def counted(parts, graph, **options):
+        links.append(len(graph.adjacent))
+        return part_graph(parts, graph, **options)
+
+    def cut_and_sizes():
+        labels = hlorasp.factorize(A, partition="metis", cluster_size=32)._built.blueprint.plans[0].labels
+        return np.count_nonzero(labels[A.tocoo().row] != labels[A.indices]), np.bincount(labels)
+
+    whole_cut, _ = cut_and_sizes()
+    monkeypatch.setattr(pymetis, "part_graph", counted)
+    monkeypatch.setattr(metis_clusters, "_MOST_WORK", A.nnz // pieces)
+    cut, sizes = cut_and_sizes()
+    assert max(links) < 1.5 * A.nnz / pieces
+    assert cut < 1.25 * whole_cut
+    assert 24 <= sizes.min() <= sizes.max() <= 40
+
+
+@pytest.mark.parametrize("rest", [np.eye(1), np.eye(2) + 1], ids=["isolated", "pairs"])
+def test_metis_pieces_of_a_graph_that_hardly_coarsens(rest, monkeypatch, capfd):
+    A = sp.block_diag([gallery.poisson((12, 12, 12)), sp.kron(sp.eye_array(20_000), rest)], format="csr")
+    monkeypatch.setattr(metis_clusters, "_MOST_WORK", 5000)
+    f, b = hlorasp.factorize(A, partition="metis", cluster_size=32), systems.random_like(A)
+    assert np.bincount(f._built.blueprint.plans[0].labels).max() <= 48
+    assert systems.residual(A, f.solve(b), b) <= 1e-10
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_a_solve_and_spoils_nothing(threads):
     A = gallery.vc_poisson((42, 42, 42))
     f, many = hlorasp.factorize(A, eps=0.5, threads=threads), systems.random_like(A, 100)
-    expected, running = f.apply(many[:, 0]), threading.active_count()
-    with ctrl_c_after(0.3):
+    expected = f.apply(many[:, 0])
+    with no_thread_left(), ctrl_c_after(0.3):
         f.solve(many)
-    assert threading.active_count() == running
     assert np.array_equal(f.apply(many[:, 0]), expected)
 
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import graph as kernels
-from .._parallel.metis import metis_parts
 from .._parallel.rows import Rows
 from .._threads import Pool, even_cuts
 from .._types import Array, ranges, starts_of
@@ -148,14 +147,6 @@ def _match(adjacency: Adjacency, sizes: Array, target: float) -> tuple[Array, in
 def _typical(sizes: Array) -> float:
     """The size of the group that a node finds itself in, on average: isolated nodes hardly count."""
     return float(np.einsum("i,i", sizes, sizes, dtype=np.int64) / max(1, sizes.sum(dtype=np.int64)))
-
-
-def by_metis(adjacency: Adjacency, target: int, pool: Pool, start: Array | None = None) -> Array:
-    n = adjacency.nodes
-    nodes = np.arange(n, dtype=np.int32) if start is None else start
-    sizes = np.bincount(nodes)
-    indptr, indices, *_ = contract(adjacency, nodes, len(sizes), len(sizes), pool)
-    return metis_parts(indptr, indices, round(n / target), sizes)[nodes]
 
 
 def isolate(labels: Array, hubs: Array) -> Array:

@@ -7,6 +7,7 @@ from .._parallel.rows import LARGEST_INDEX, Numbering, Rows
 from .._threads import Pool
 from .._types import Array, starts_of
 from . import clusters
+from .metis_clusters import by_metis
 from .plan import Draft, Plan
 from .pruning import bound_neighbours
 from .settings import Settings
@@ -21,7 +22,7 @@ def first_level(strengths: Rows, settings: Settings, pool: Pool) -> Draft:
     """`strengths` holds the sizes of the equilibrated entries, with any sign, on a symmetric pattern."""
     hubs, partition = clusters.find_hubs(strengths), settings.options.partition
     if isinstance(partition, str):
-        method = clusters.by_metis if partition == "metis" else clusters.by_matching
+        method = by_metis if partition == "metis" else clusters.by_matching
         nodes = clusters.unknowns_by_node(strengths)
         start = None if nodes is None else clusters.isolate(nodes, hubs)
         partition = method(clusters.without_hubs(strengths, hubs), settings.cluster_size, pool, start)
