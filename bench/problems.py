@@ -1,4 +1,4 @@
-"""The benchmark problems, by name and size: the points on a side of a cube, or the layers of SPE10."""
+"""The benchmark problems, by name and size: the points on a side of a cube, SPE10's layers, or a graph's nodes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from graphs import GRAPHS
 from hlorasp import gallery
 from system import System
 
@@ -19,6 +20,8 @@ KINDS = {
     "spe10": "spd",
     "helmholtz": "symmetric",
     "convection": "general",
+    "random": "general",
+    "power_law": "spd",
 }
 
 SPE10_LAYER = (220, 60)  # Cells along y and x.
@@ -28,7 +31,9 @@ SPE10_CELL_FEET = (2.0, 10.0, 20.0)  # Along z, y and x.
 def build(name: str, size: int, spe10_folder: Path | None = None) -> System:
     """Return Helmholtz with a random source and a tolerance of 1e-3, the others with a random solution and 1e-12."""
     cube = (size, size, size)
-    if name != "spe10":
+    if name in GRAPHS:
+        matrix = GRAPHS[name](size)
+    elif name != "spe10":
         matrix = getattr(gallery, name)(cube)
     elif spe10_folder is not None:
         matrix = pressure_matrix(read_permeability(spe10_folder, size))

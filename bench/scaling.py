@@ -19,7 +19,7 @@ def per_unknown(run: Measurement, unknowns: int) -> list[float | None]:
 def print_growth(costs: dict[int, list[float | None]]) -> None:
     """Print the change of each cost from every size to every larger one."""
     print()
-    table = Table(("growth", 12, "s"), *((heading, width, "+.0%") for heading, width, _ in PER_UNKNOWN))
+    table = Table(("growth", 16, "s"), *((heading, width, "+.0%") for heading, width, _ in PER_UNKNOWN))
     for small, large in itertools.combinations(sorted(costs), 2):
         factors = map(ratio, costs[large], costs[small])
         table.row(f"{small} to {large}", *(None if factor is None else factor - 1 for factor in factors))
@@ -27,13 +27,13 @@ def print_growth(costs: dict[int, list[float | None]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sizes", nargs="*", type=int, default=[40, 60, 86, 128], help="points on a side: %(default)s")
+    parser.add_argument("sizes", nargs="*", type=int, default=[40, 60, 86, 128], help="sides or nodes: %(default)s")
     parser.add_argument("--problem", default="vc_poisson", choices=[name for name in problems.KINDS if name != "spe10"])
     add_arguments(parser, timeout=1800)
     arguments = parser.parse_args()
 
     records = Records(arguments.json)
-    table = Table(("size", 4, "d"), ("n", 10, ",d"), *FIGURES, *PER_UNKNOWN, ("", 0, "s"))
+    table = Table(("size", 6, "d"), ("n", 10, ",d"), *FIGURES, *PER_UNKNOWN, ("", 0, "s"))
     costs = {}
     for size in arguments.sizes:
         system = problems.build(arguments.problem, size)
