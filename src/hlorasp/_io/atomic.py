@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import BinaryIO
@@ -13,7 +14,7 @@ from typing import BinaryIO
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a binary file whose content becomes `path` when the block ends without an exception.
 
-    On any failure the old file, if there is one, is untouched and nothing else is left behind.
+    An old file passes on its permissions. On any failure it is untouched, and nothing else is left behind.
     """
     # Resolving writes through a symbolic link, as open() does, where a rename would replace the link.
     target = os.path.realpath(path)
@@ -26,6 +27,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     scratch = os.path.join(os.path.dirname(target), f".hlorasp-{secrets.token_hex(8)}.tmp")
     try:
         with _create(scratch, os.fspath(path)) as file:
+            with suppress(OSError):  # there is no old file, or the file system has no permissions
+                shutil.copymode(target, scratch)
             yield file
             file.flush()
             os.fsync(file.fileno())
