@@ -22,7 +22,7 @@ def settle(result: Result, rtol: float, stats: Stats, *, warn: bool, stacklevel:
     exact = not stats.eps and stats.rank is None and stats.precision == "double"
     if result.reason == "singular" or (exact and result.reason != "maxiter"):
         raise SingularMatrixError(
-            f"the matrix is singular to working precision and b is not in its range: the best x leaves {reached}"
+            f"the matrix is singular to working precision, and the best x found for this b leaves {reached}"
         )
     cause = "reached maxiter" if result.reason == "maxiter" else "stagnated"
     advice = ["raise maxiter"] * (result.reason == "maxiter") + ["lower eps"] * bool(stats.eps)
