@@ -333,3 +333,9 @@ def test_a_foreign_launcher_is_noticed():
     status, _, err = spawn("solve A.mtx --mpi", SLURM_STEP_NUM_TASKS="4")
     assert status == 2
     assert "4 processes were launched but each believes it is alone" in err
+
+
+def test_a_folder_is_no_output(tmp_path, capsys):
+    (tmp_path / "x.npy").mkdir()
+    assert main(["solve", "--gallery", "poisson:4", "-o", str(tmp_path / "x.npy")]) == 2
+    assert "it is a folder" in capsys.readouterr().err

@@ -20,7 +20,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from hlorasp import read_matrix, read_vector
-from hlorasp._io import compression, read_system
+from hlorasp._io import compression, read_stored_system
 
 A = np.array([[4, -1, 0, 0], [-1.5, 4, -1, 0], [0, -1, 4, -1], [0, 0, -1, 0.125]])
 Z = A + 1j * np.diag([1, 0.5, -3], 1)
@@ -73,7 +73,7 @@ def saved(tmp_path):
 
 
 def assert_system(path, matrix, rhs):
-    system = read_system(path)
+    system = read_stored_system(path)
     assert_array_equal(system.matrix.toarray(), matrix)
     assert_array_equal(system.rhs, rhs)
     assert_array_equal(read_vector(path), rhs)
@@ -127,7 +127,7 @@ def test_suitesparse_matlab_structure(saved):
 
 
 def test_a_variable_b_of_another_length_is_no_right_hand_side(saved):
-    assert read_system(saved(mat({"A": A, "b": B[:3]}))).rhs is None
+    assert read_stored_system(saved(mat({"A": A, "b": B[:3]}))).rhs is None
 
 
 @pytest.mark.parametrize("index", [">i4", ">i8"])
@@ -285,7 +285,7 @@ def test_damage_gives_a_one_line_error_or_a_valid_result(saved, name):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
                 if name != "csv":
-                    read_system(path).matrix.check_format(full_check=True)
+                    read_stored_system(path).matrix.check_format(full_check=True)
                 assert read_vector(path).ndim in (1, 2)
         except ValueError as error:
             assert str(error).startswith(str(path)) and "\n" not in str(error)

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_array_equal
 
 from hlorasp import read_matrix, read_vector
-from hlorasp._io import read_system
+from hlorasp._io import read_stored_system
 
 LOWER = np.array([[1.5, 0, 0], [-2, 3, 0], [0, -0.25, 40]])
 VALUES = " 1.500E+00-2.000E+00 3.000E+00\n-2.500E-01 4.000E+01\n"
@@ -84,7 +84,7 @@ def test_layouts_of_one_matrix(saved, content):
 )
 def test_stored_right_hand_sides(saved, header, rhs, expected):
     path = saved(cards(rhs_header=header, rhs=rhs))
-    system = read_system(path)
+    system = read_stored_system(path)
     assert_array_equal(system.matrix.toarray(), LOWER)
     assert system.rhs.tolist() == read_vector(path).tolist() == expected
     assert system.format == "Harwell-Boeing (RUA)"

@@ -7,7 +7,7 @@ import scipy.io
 from numpy.testing import assert_array_equal
 
 from hlorasp import read_vector
-from hlorasp._io import atomic_write, check_vector_path, write_vector
+from hlorasp._io import atomic_write, write_vector
 
 
 def read_text(folder, text, encoding="utf-8"):
@@ -81,13 +81,6 @@ def test_written_vectors_lose_nothing(tmp_path, ending, shape, dtype):
     assert_array_equal(read_vector(path), x)
 
 
-def test_output_paths_are_checked(tmp_path):
-    (tmp_path / "folder.npy").mkdir()
-    for name, message in ("x.dat", "must end in"), ("no/x.npy", "does not exist"), ("folder.npy", "is a folder"):
-        with pytest.raises(ValueError, match=message):
-            check_vector_path(tmp_path / name)
-
-
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "x"
     path.write_bytes(b"old")
@@ -109,6 +102,15 @@ def test_atomic_write_follows_links_and_the_umask(tmp_path):
         os.umask(previous)
     assert (tmp_path / "x").read_bytes() == b"new"
     assert stat.S_IMODE((tmp_path / "x").stat().st_mode) == 0o640
+
+
+def test_atomic_write_keeps_a_private_file_private(tmp_path):
+    path = tmp_path / "x"
+    path.touch(mode=0o600)
+    with atomic_write(path) as file:
+        assert stat.S_IMODE(os.fstat(file.fileno()).st_mode) == 0o600
+        file.write(b"new")
+    assert (path.read_bytes(), stat.S_IMODE(path.stat().st_mode)) == (b"new", 0o600)
 
 
 def test_atomic_write_names_the_target_in_its_error(tmp_path):

@@ -6,23 +6,23 @@ import os
 import sys
 from collections.abc import Sequence
 
-from hlorasp._cli import info, solve
-from hlorasp._cli.arguments import parse
-from hlorasp._cli.failures import EXPECTED, INTERRUPTED, PIPE_CLOSED, as_failure, plain_warnings
-from hlorasp._cli.team import Team, mpi_team
+from . import info, solve
+from .arguments import parse
+from .failures import EXPECTED, INTERRUPTED, PIPE_CLOSED, as_failure, plain_warnings
+from .job import Job, mpi_job
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    team = Team()
+    job = Job()
     try:
         if "--mpi" in words:  # Before parsing, so that a mistake in the arguments is reported once.
-            team = mpi_team()
-        with team.running(), plain_warnings():
-            return _run(words, team)
+            job = mpi_job()
+        with job.running(), plain_warnings():
+            return _run(words, job)
     except KeyboardInterrupt:
-        _complain("interrupted", team)
+        _complain("interrupted", job)
         return INTERRUPTED
     except BrokenPipeError:
         # As in `hlorasp ... | head`. Python would complain again when it flushes at exit.
@@ -30,11 +30,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
     except EXPECTED as error:
         failure = as_failure(error)
-        _complain(failure.message, team)
+        _complain(failure.message, job)
         return failure.status
 
 
-def _run(words: list[str], team: Team) -> int:
+def _run(words: list[str], job: Job) -> int:
     try:
         arguments = parse(words)
     except SystemExit:  # After --help or --version: mistakes raise ValueError.
@@ -42,11 +42,11 @@ def _run(words: list[str], team: Team) -> int:
     if arguments.command == "info":
         info.run(arguments)
     else:
-        solve.run(arguments, team)
+        solve.run(arguments, job)
     sys.stdout.flush()
     return 0
 
 
-def _complain(message: str, team: Team) -> None:
-    if team.is_root:
+def _complain(message: str, job: Job) -> None:
+    if job.is_root:
         print(f"hlorasp: {message}", file=sys.stderr)

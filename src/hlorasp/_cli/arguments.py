@@ -7,7 +7,8 @@ import re
 from typing import Any, NoReturn
 
 import hlorasp
-from hlorasp._cli.inputs import GALLERY
+
+from .inputs import GALLERY
 
 # The flags that go to the library under their own names. It checks their values and owns their defaults.
 SOLVER_OPTIONS = (

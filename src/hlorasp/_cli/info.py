@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from hlorasp._analysis.symmetry import symmetry_of
-from hlorasp._cli.inputs import Problem, load_matrix
-from hlorasp._cli.report import matrix_facts, matrix_lines, print_json, print_lines
+from .._analysis.symmetry import symmetry_of
+from .inputs import Problem, load_matrix
+from .report import matrix_facts, matrix_lines, print_json, print_lines
 
 
 def run(arguments: argparse.Namespace) -> None:

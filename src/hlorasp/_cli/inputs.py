@@ -12,7 +12,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from hlorasp import gallery
-from hlorasp._io import read_system, read_vector
+
+from .._io import read_stored_system, read_vector
 
 GALLERY = ("poisson", "vc_poisson", "anisotropic", "helmholtz", "convection", "elasticity")
 
@@ -31,7 +32,7 @@ def load_matrix(arguments: argparse.Namespace) -> Problem:
     """Return the matrix, with whatever vectors come with it."""
     if arguments.gallery is not None:
         return _from_gallery(arguments.gallery)
-    stored = read_system(arguments.matrix)
+    stored = read_stored_system(arguments.matrix)
     return Problem(arguments.matrix, stored.format, stored.matrix, stored.rhs)
 
 

@@ -7,8 +7,9 @@ import os
 from pathlib import Path
 
 from hlorasp import Factorization, Result
-from hlorasp._io import atomic_write, check_vector_path
-from hlorasp._plot import figure_class, plot, plot_convergence
+
+from .._io import atomic_write, check_vector_path
+from .._plot import figure_class, plot, plot_convergence
 
 PLOT_ENDINGS = (".png", ".pdf", ".svg")
 

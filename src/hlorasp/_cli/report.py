@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hlorasp._cli.inputs import Problem
+from .inputs import Problem
 
 
 def matrix_facts(problem: Problem) -> dict[str, Any]:

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 from scipy.linalg import norm
 
 from hlorasp import AccuracyWarning, ConvergenceError, Factorization, HloraspError, Result
-from hlorasp._cli.arguments import solver_options
-from hlorasp._cli.failures import Failure, as_failure, one_line, print_warning
-from hlorasp._cli.inputs import Problem, load_system
-from hlorasp._cli.outputs import check_outputs, write_plot
-from hlorasp._cli.report import matrix_facts, matrix_lines, print_json, print_lines
-from hlorasp._cli.team import Team
-from hlorasp._driver import solve_system
-from hlorasp._io import write_vector
+
+from .._driver import solve_system
+from .._io import write_vector
+from .arguments import solver_options
+from .failures import Failure, as_failure, one_line, print_warning
+from .inputs import Problem, load_system
+from .job import Job
+from .outputs import check_outputs, write_plot
+from .report import matrix_facts, matrix_lines, print_json, print_lines
 
 
 @dataclasses.dataclass
@@ -35,21 +36,21 @@ class Outcome:
     seconds: float = 0.0
 
 
-def run(arguments: argparse.Namespace, team: Team) -> None:
-    problem = team.on_root(lambda: _begin(arguments))
+def run(arguments: argparse.Namespace, job: Job) -> None:
+    problem = job.on_root(lambda: _begin(arguments))
     parts = (None, None, None) if problem is None else (problem.matrix, problem.rhs, problem.near_nullspace)
-    matrix, rhs, near_nullspace = (team.scatter(part) for part in parts)
-    progress = team.share(sys.stderr.isatty() if arguments.progress is None else arguments.progress)
+    matrix, rhs, near_nullspace = (job.scatter(part) for part in parts)
+    progress = job.share(sys.stderr.isatty() if arguments.progress is None else arguments.progress)
     options = solver_options(arguments)
-    outcome = _solve(matrix, rhs, near_nullspace=near_nullspace, progress=progress, comm=team.comm, **options)
-    x = None if outcome.result is None else team.gather(outcome.result.x)
+    outcome = _solve(matrix, rhs, near_nullspace=near_nullspace, progress=progress, comm=job.comm, **options)
+    x = None if outcome.result is None else job.gather(outcome.result.x)
 
     def finish() -> None:
         assert problem is not None
         _write_files(arguments, outcome, x)
-        _report(arguments, outcome, _facts(problem, outcome, x, team.size))
+        _report(arguments, outcome, _facts(problem, outcome, x, job.size))
 
-    team.on_root(finish)
+    job.on_root(finish)
     if outcome.failure is not None:
         raise outcome.failure
 

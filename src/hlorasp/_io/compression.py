@@ -22,7 +22,7 @@ _WRAPPERS = (
 )
 
 
-class Budget:
+class Allowance:
     """The bytes that one file may still expand to, shared by all its layers and members."""
 
     def __init__(self, file_size: int) -> None:
@@ -39,12 +39,12 @@ def _too_large() -> Fault:
 
 
 def _check_ratio(produced: int, consumed: int) -> None:
-    """Stop as soon as the stream is out of proportion, long before a large file's budget is used up."""
+    """Stop as soon as the stream is out of proportion, long before a large file's allowance is used up."""
     if produced > _FREE_BYTES + _RATIO * consumed:
         raise _too_large()
 
 
-def unwrap(data: bytes, budget: Budget) -> tuple[bytes, str | None]:
+def unwrap(data: bytes, allowance: Allowance) -> tuple[bytes, str | None]:
     """Undo one layer of gzip, bzip2 or xz. Return the content and the method, None if there was no layer."""
     for method, module, magic in _WRAPPERS:
         if magic.match(data):
@@ -52,19 +52,19 @@ def unwrap(data: bytes, budget: Budget) -> tuple[bytes, str | None]:
             packed, content = io.BytesIO(data), io.BytesIO()
             with damaged(f"{method} stream"), opener(packed) as stream:
                 while piece := stream.read(_STEP):
-                    budget.spend(content.write(piece))
+                    allowance.spend(content.write(piece))
                     _check_ratio(content.tell(), packed.tell())
             return content.getvalue(), method
     return data, None
 
 
-def inflate(data: memoryview, budget: Budget) -> bytes:
+def inflate(data: memoryview, allowance: Allowance) -> bytes:
     """The content of a zlib stream."""
     decoder, content = zlib.decompressobj(), io.BytesIO()
     step = _STEP // 256  # deflate cannot turn this into more than a few MiB
     with damaged("compressed data"):
         for start in range(0, len(data), step):
-            budget.spend(content.write(decoder.decompress(data[start : start + step])))
+            allowance.spend(content.write(decoder.decompress(data[start : start + step])))
             _check_ratio(content.tell(), start + step)
             if decoder.eof:
                 return content.getvalue()

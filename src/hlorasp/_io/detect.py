@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from . import bundle, harwell_boeing, matlab, matrix_market, numpy_files, petsc, table
-from .compression import Budget, unwrap
+from .compression import Allowance, unwrap
 from .contents import Contents
 from .faults import Fault
 from .text import normalized
@@ -22,24 +22,24 @@ _FOREIGN = {
 }
 
 
-def parse(data: bytes, budget: Budget, *, tables: bool, layers: int = 0) -> Contents:
+def parse(data: bytes, allowance: Allowance, *, tables: bool, layers: int = 0) -> Contents:
     """Read any known format. Plain `tables` are for vectors only: as a matrix, one could be rows or triplets."""
     if layers > _MOST_LAYERS:
         raise Fault("the file is compressed or archived too many times over; unpack it first")
-    data, method = unwrap(data, budget)
+    data, method = unwrap(data, allowance)
     if method:
-        contents = parse(data, budget, tables=tables, layers=layers + 1)
+        contents = parse(data, allowance, tables=tables, layers=layers + 1)
         return replace(contents, format=f"{contents.format}, {method}")
     if bundle.matches(data):
-        return bundle.read(data, lambda member: parse(member, budget, tables=False, layers=layers + 1))
+        return bundle.read(data, lambda member: parse(member, allowance, tables=False, layers=layers + 1))
     if numpy_files.matches_npy(data):
         return numpy_files.read_npy(data)
     if numpy_files.matches_npz(data):
-        return numpy_files.read_npz(data, budget)
+        return numpy_files.read_npz(data, allowance)
     if petsc.matches(data):
         return petsc.read(data)
     if matlab.matches(data):
-        return matlab.read(data, budget)
+        return matlab.read(data, allowance)
     for start, advice in _FOREIGN.items():
         if data[: len(start)].lower() == start.lower():
             raise Fault(advice)

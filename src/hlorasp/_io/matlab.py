@@ -17,7 +17,7 @@ import numpy as np
 import scipy.io
 
 from .assemble import check_shape, complex_from, expand_pointers, floating, from_coordinates, sparse_array_option
-from .compression import Budget, inflate
+from .compression import Allowance, inflate
 from .contents import Array, Contents, Dense, Sparse, pick_by_name
 from .faults import Fault, damaged
 
@@ -42,7 +42,7 @@ def _is_level4(data: bytes) -> bool:
     return False
 
 
-def read(data: bytes, budget: Budget) -> Contents:
+def read(data: bytes, allowance: Allowance) -> Contents:
     if _is_level4(data):
         return pick_by_name("MATLAB 4", _level4_arrays(data))
     if data[124:126] in (b"\0\2", b"\2\0"):
@@ -55,7 +55,7 @@ def read(data: bytes, budget: Budget) -> Contents:
     while variables:
         kind, body = variables.take()
         if kind == _COMPRESSED_TYPE:
-            kind, body = variables.within(memoryview(inflate(body, budget))).take()
+            kind, body = variables.within(memoryview(inflate(body, allowance))).take()
         if kind != _MATRIX_TYPE:
             raise _damage("a variable is not an array")
         arrays.update(_arrays(variables.within(body)))

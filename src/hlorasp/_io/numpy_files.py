@@ -13,7 +13,7 @@ import zipfile
 import numpy as np
 
 from .assemble import check_shape, expand_pointers, floating, from_coordinates
-from .compression import Budget
+from .compression import Allowance
 from .contents import Contents, Dense, Sparse, pick_by_name
 from .faults import Fault, damaged, quoted
 
@@ -30,8 +30,8 @@ def read_npy(data: bytes) -> Contents:
     return Contents("NumPy .npy", floating(_array(data)), lone=True)
 
 
-def read_npz(data: bytes, budget: Budget) -> Contents:
-    arrays = _members(data, budget)
+def read_npz(data: bytes, allowance: Allowance) -> Contents:
+    arrays = _members(data, allowance)
     if "format" not in arrays or "data" not in arrays:
         numeric = {name: floating(array) for name, array in arrays.items() if array.dtype.kind in "biufc"}
         return pick_by_name("NumPy .npz", numeric)
@@ -61,13 +61,13 @@ def _array(data: bytes) -> Dense:
         return np.frombuffer(data, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran_order else "C")
 
 
-def _members(data: bytes, budget: Budget) -> dict[str, Dense]:
+def _members(data: bytes, allowance: Allowance) -> dict[str, Dense]:
     arrays = {}
     with damaged("zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise Fault("the zip archive holds no NumPy arrays; unpack it and give the file itself")
-        budget.spend(sum(member.file_size for member in members))
+        allowance.spend(sum(member.file_size for member in members))
         for member in members:
             # zipfile bounds what it decompresses only for deflate, and only when it is given a size.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

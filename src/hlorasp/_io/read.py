@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 
-from .compression import Budget
+from .compression import Allowance
 from .contents import Array, Contents, Dense, Sparse
 from .detect import parse
 from .faults import Fault
@@ -24,7 +24,7 @@ _ITEMS_PER_ENTRY = 100
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class StoredSystem:
     """A matrix, the right-hand side stored with it if there is one, and the file's format in words."""
 
     matrix: csr_array[Any]
@@ -97,16 +97,16 @@ def read_vector(path: str | os.PathLike[str]) -> NDArray[Any]:
         return _vectors(array)
 
 
-def read_system(path: str | os.PathLike[str]) -> System:
+def read_stored_system(path: str | os.PathLike[str]) -> StoredSystem:
     """Read a matrix as `read_matrix` does, with the right-hand side stored in the same file."""
     with _contents(path, tables=False) as contents:
         matrix, rhs = _matrix(contents), contents.rhs
         rows = matrix.shape[0]
         # A variable called b of another length belongs to something else.
         if rhs is None or (rhs.shape[:1] != (rows,) and rhs.shape != (1, rows)):
-            return System(matrix, None, contents.format)
+            return StoredSystem(matrix, None, contents.format)
         vectors = _vectors(rhs)
-        return System(matrix, vectors if len(vectors) == rows else vectors.reshape(rows, -1), contents.format)
+        return StoredSystem(matrix, vectors if len(vectors) == rows else vectors.reshape(rows, -1), contents.format)
 
 
 @contextmanager
@@ -121,7 +121,7 @@ def _contents(path: str | os.PathLike[str], *, tables: bool) -> Iterator[Content
 def _parse_file(path: str, tables: bool) -> Contents:
     with open(path, "rb") as file:
         data = file.read()
-    return parse(data, Budget(len(data)), tables=tables)
+    return parse(data, Allowance(len(data)), tables=tables)
 
 
 def _lacking(part: str, contents: Contents) -> Fault:

@@ -16,17 +16,8 @@ _ROWS_AT_A_TIME = 1 << 14
 
 
 def check_vector_path(path: str | os.PathLike[str]) -> None:
-    """Raise ValueError if `write_vector` could not use this path, so that the user learns it before a long solve."""
-    name = os.fspath(path)
-    folder = os.path.dirname(os.path.realpath(name))
-    if _ending(name) not in _WRITERS:
-        raise ValueError(f"{name}: the name must end in one of {', '.join(_WRITERS)}, which picks the format")
-    if os.path.isdir(name):
-        raise ValueError(f"{name}: this is a folder")
-    if not os.path.isdir(folder):
-        raise ValueError(f"{name}: the folder {folder} does not exist")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise ValueError(f"{name}: the folder {folder} is not writable")
+    if _ending(os.fspath(path)) not in _WRITERS:
+        raise ValueError(f"{path}: the name must end in one of {', '.join(_WRITERS)}, which picks the format")
 
 
 def write_vector(path: str | os.PathLike[str], x: ArrayLike) -> None:

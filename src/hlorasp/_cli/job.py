@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import hlorasp
-from hlorasp._cli.failures import EXPECTED, INTERRUPTED, NOT_SOLVED, as_failure, one_line
+
+from .failures import EXPECTED, INTERRUPTED, NOT_SOLVED, as_failure, one_line
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -25,7 +26,7 @@ T = TypeVar("T")
 LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
-class Team:
+class Job:
     """A single process."""
 
     comm: Intracomm | None = None
@@ -54,7 +55,7 @@ class Team:
         return rows
 
 
-class MpiTeam(Team):
+class MpiJob(Job):
     comm: Intracomm
 
     def __init__(self, comm: Intracomm) -> None:
@@ -102,7 +103,7 @@ class MpiTeam(Team):
         return whole
 
 
-def mpi_team() -> MpiTeam:
+def mpi_job() -> MpiJob:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:  # RuntimeError is mpi4py without a library to load.
@@ -116,4 +117,4 @@ def mpi_team() -> MpiTeam:
             f"{launched} processes were launched but each believes it is alone: "
             f"use the mpiexec of {MPI.get_vendor()[0]}, which is the MPI that mpi4py loaded"
         )
-    return MpiTeam(MPI.COMM_WORLD)
+    return MpiJob(MPI.COMM_WORLD)
