@@ -3,7 +3,6 @@
 import importlib.util
 import json
 import os
-import shutil
 import subprocess
 import sys
 import warnings
@@ -18,9 +17,8 @@ from numpy.testing import assert_allclose
 import hlorasp
 from hlorasp._cli import main
 from hlorasp._cli import solve as solve_command
+from launching import mpiexec
 
-MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
-needs_mpi = pytest.mark.skipif(not (MPIEXEC and importlib.util.find_spec("mpi4py")), reason="needs mpi4py and mpiexec")
 needs_matplotlib = pytest.mark.skipif(not importlib.util.find_spec("matplotlib"), reason="needs matplotlib")
 
 # One iteration with a crude factorization cannot reach the tolerance.
@@ -174,12 +172,14 @@ def test_progress_follows_the_terminal(run, calls, monkeypatch, terminal, flag, 
         ("solve --gallery poisson:0", "at least 1"),
         ("solve A.mtx -o x.xlsx", "x.xlsx"),
         ("solve A.mtx -o nowhere/x.npy", "folder"),
+        ("solve A.mtx -o folder.npy", "it is a folder"),
         ("solve A.mtx --plot nowhere/p.png", "folder"),
         ("solve A.mtx --plot p.doc", ".png"),
     ],
 )
 def test_a_mistake_gets_one_line(run, line, cause):
     Path("junk.mtx").write_text("not a matrix\n")
+    Path("folder.npy").mkdir()
     save_matrix("wide.mtx", np.ones((2, 3)))
     status, _, err = run(line)
     assert status == 2
@@ -309,33 +309,24 @@ def test_module_prints_its_version():
     assert spawn("--version") == (0, f"hlorasp {hlorasp.__version__}\n", "")
 
 
-@needs_mpi
 def test_ranks_solve_together_and_report_once(system):
     A, b = system
     B = np.column_stack([b, b[::-1]])
     np.save("B.npy", B)
-    status, out, err = spawn("solve A.mtx --rhs B.npy -o X.npy --mpi --json", [MPIEXEC, "-n", "3"])
+    status, out, err = spawn("solve A.mtx --rhs B.npy -o X.npy --mpi --json", mpiexec(3))
     assert status == 0, err
     assert json.loads(out)["processes"] == 3
     assert_allclose(np.load("X.npy"), np.linalg.solve(A, B), atol=1e-9)
 
 
-@needs_mpi
 @pytest.mark.parametrize("line", ["missing.mtx", "A.mtx --eps small"])
 def test_ranks_agree_on_a_mistake(line):
-    status, _, err = spawn(f"solve {line} --mpi", [MPIEXEC, "-n", "2"])
+    status, _, err = spawn(f"solve {line} --mpi", mpiexec(2))
     assert status == 2
     assert err.count("hlorasp: error") == 1
 
 
-@needs_mpi
 def test_a_foreign_launcher_is_noticed():
     status, _, err = spawn("solve A.mtx --mpi", SLURM_STEP_NUM_TASKS="4")
     assert status == 2
     assert "4 processes were launched but each believes it is alone" in err
-
-
-def test_a_folder_is_no_output(tmp_path, capsys):
-    (tmp_path / "x.npy").mkdir()
-    assert main(["solve", "--gallery", "poisson:4", "-o", str(tmp_path / "x.npy")]) == 2
-    assert "it is a folder" in capsys.readouterr().err
