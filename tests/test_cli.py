@@ -171,7 +171,8 @@ def test_progress_follows_the_terminal(run, calls, monkeypatch, terminal, flag, 
         ("solve --gallery poisson", "poisson:64"),
         ("solve --gallery poisson:0", "at least 1"),
         ("solve A.mtx -o x.xlsx", "x.xlsx"),
-        ("solve A.mtx -o nowhere/x.npy", "folder"),
+        ("solve A.mtx -o x.dat", "must end in"),
+        ("solve A.mtx -o nowhere/x.npy", "there is no folder"),
         ("solve A.mtx -o folder.npy", "it is a folder"),
         ("solve A.mtx --plot nowhere/p.png", "folder"),
         ("solve A.mtx --plot p.doc", ".png"),
@@ -196,6 +197,14 @@ def test_inputs_are_never_overwritten(run, calls, output):
     assert (status, calls) == (2, [])
     assert "is an input" in err
     assert Path(output).read_bytes() == before
+
+
+@pytest.mark.parametrize("denied", [os.W_OK, os.X_OK])
+def test_a_closed_folder_is_named_before_the_solve(run, calls, monkeypatch, denied):
+    monkeypatch.setattr(os, "access", lambda path, mode: not mode & denied)  # root passes the real check
+    status, _, err = run("solve A.mtx -o x.npy")
+    assert (status, calls) == (2, [])
+    assert "permission denied" in err
 
 
 def test_slow_convergence_exits_1_and_keeps_the_old_output(run):

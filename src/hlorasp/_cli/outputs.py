@@ -38,7 +38,7 @@ def _check_destination(path: Path, inputs: list[str]) -> None:
         raise ValueError(f"cannot write {path}: it is a folder")
     if not folder.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {folder}")
-    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+    if not os.access(folder, os.W_OK | os.X_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise ValueError(f"cannot write {path}: permission denied")
     if path.exists() and any(os.path.exists(source) and path.samefile(source) for source in inputs):
         raise ValueError(f"{path} is an input, and will not be overwritten: choose another name")
