@@ -9,8 +9,9 @@ import textwrap
 import pytest
 
 import hlorasp
-from hlorasp import _cores, gallery
-from hlorasp._cgroups import cpu_quota
+from hlorasp import gallery
+from hlorasp._host import cores as _cores
+from hlorasp._host.cgroups import cpu_quota
 from launching import mpiexec
 
 LIMITS = ("OMP_", "SLURM_", "OMPI_", "MPI_LOCAL", "MV2_", "PALS_", "PMI_")
@@ -128,7 +129,7 @@ def on_ranks(ranks, body):
     """Runs on a pretended host of 12 cores."""
     preamble = """
         import math, os, sys, hlorasp, pytest
-        os.sched_getaffinity, hlorasp._cores._quota = lambda process: set(range(12)), lambda: math.inf
+        os.sched_getaffinity, hlorasp._host.cores._quota = lambda process: set(range(12)), lambda: math.inf
         A = hlorasp.gallery.poisson((20, 20))
         def threads(comm=None, **options):
             rows = A if comm is None else hlorasp.scatter(A, comm)

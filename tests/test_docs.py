@@ -93,7 +93,12 @@ def test_links(name):
 
 
 def test_every_public_name_is_documented():
-    records = hlorasp.Result, hlorasp._stats.Stats, hlorasp._stats.LevelStats, hlorasp._stats.ProcessStats
+    records = (
+        hlorasp.Result,
+        hlorasp._base.stats.Stats,
+        hlorasp._base.stats.LevelStats,
+        hlorasp._base.stats.ProcessStats,
+    )
     names = [*hlorasp.__all__, *hlorasp.gallery.__all__, *inspect.signature(hlorasp.factorize).parameters]
     names += [name for name in vars(hlorasp.Factorization) if not name.startswith("_")]
     names += [field.name for record in records for field in dataclasses.fields(record)]

@@ -193,7 +193,7 @@ def test_claims_are_verified(A):
 @pytest.mark.parametrize("algorithm", ["lorasp", "dissection"])
 @pytest.mark.parametrize("form", ["csr", "csc"])
 def test_a_few_stored_zeros_are_kept_and_do_no_harm(algorithm, form, monkeypatch):
-    monkeypatch.setattr("hlorasp._inputs._COPY_COUNTS", 0)
+    monkeypatch.setattr("hlorasp._check.inputs._COPY_COUNTS", 0)
     full = gallery.poisson((11, 10, 9)).asformat(form)
     A, b = full.copy(), np.ones(990)
     A.data[np.flatnonzero(A.data < 0)[::40]] = 0

@@ -23,7 +23,7 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._options import Options
+from hlorasp._base.options import Options
 from hlorasp._petsc.database import scalar_options
 from hlorasp.petsc import Preconditioner
 from launching import mpiexec

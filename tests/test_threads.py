@@ -21,10 +21,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import hlorasp
 import systems
-from hlorasp import _blas, gallery
-from hlorasp._options import Options
+from hlorasp import gallery
+from hlorasp._base.options import Options
+from hlorasp._host import blas as _blas
+from hlorasp._parallel.resources import resources
 from hlorasp._parallel.team import Team
-from hlorasp._resources import resources
 
 # The package `mkl` puts it here. `test_with_mkl` runs this file again with it loaded.
 MKL_FILE = next(Path(sys.prefix, "lib").glob("libmkl_rt.so*"), None)

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import get_lapack_funcs
 
+from hlorasp._base.options import KINDS
 from hlorasp._kernels import probes
-from hlorasp._options import KINDS
 
 WIDTH = 8  # A cluster's couplings have several times as many columns as rows.
 TOLERANCE = 0.03

@@ -1,15 +1,16 @@
 """Large sparse linear systems, solved by hierarchical low-rank elimination."""
 
 from . import gallery, petsc
-from ._driver import solve
-from ._errors import AccuracyWarning, ConvergenceError, HloraspError, SingularMatrixError
-from ._factorization import Factorization, factorize, load
+from ._api.factorization import Factorization, factorize, load
+from ._api.pickles import register_released_names as _register_released_names
+from ._api.plot import plot
+from ._api.scatter import scatter
+from ._api.scipy import factorized, spsolve
+from ._api.solve import solve
+from ._base.errors import AccuracyWarning, ConvergenceError, HloraspError, SingularMatrixError
+from ._base.result import Result
 from ._io import read_matrix, read_vector
-from ._plot import plot
 from ._queries.schur import schur_complement
-from ._result import Result
-from ._scatter import scatter
-from ._scipy import factorized, spsolve
 
 __version__ = "0.2.0"
 
@@ -33,3 +34,5 @@ __all__ = [
     "solve",
     "spsolve",
 ]
+
+_register_released_names()

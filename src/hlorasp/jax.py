@@ -12,7 +12,7 @@ from ._adapters.imports import requiring
 from ._adapters.inverse import check_options
 from ._adapters.shapes import check_shapes
 from ._adapters.triplets import TripletSolver
-from ._types import Array, Trans
+from ._base.types import Array, Trans
 
 with requiring("jax"):
     import jax

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from ._adapters.imports import requiring
 from ._adapters.inverse import Inverse, check_options
-from ._types import Trans
+from ._base.types import Trans
 
 with requiring("ngsolve"):
     import ngsolve.la as la

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import HloraspError
-from ._factorization import Factorization, factorize
-from ._options import Options
+from ._api.factorization import Factorization, factorize
+from ._base.errors import HloraspError
+from ._base.options import Options
+from ._base.types import Trans
 from ._parallel.team import Team, team_of
 from ._petsc.database import database_options
 from ._petsc.matrix import local_rows, near_nullspace
-from ._types import Trans
 
 __all__ = ["Preconditioner"]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ._adapters.imports import requiring
 from ._adapters.inverse import Inverse, check_options
-from ._types import Array
+from ._base.types import Array
 
 with requiring("pymatsolver"):
     from pymatsolver.solvers import Base

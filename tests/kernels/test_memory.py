@@ -14,7 +14,7 @@ import systems
 from hlorasp import gallery
 from hlorasp._kernels.memory import Budget
 from hlorasp._kernels.sweep import Sweeper
-from hlorasp._strategy import attempts
+from hlorasp._plan import attempts
 from scripts import succeeds
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -5,7 +5,7 @@ import pytest
 
 import hlorasp
 from hlorasp import gallery
-from hlorasp._inputs import common_type, require_same
+from hlorasp._check.inputs import common_type, require_same
 from hlorasp._parallel.team import team_of
 
 pytestmark = pytest.mark.mpi

@@ -15,7 +15,7 @@ from hlorasp._dissection.ranks import levels
 from hlorasp._dissection.ranks.front import SharedFront
 from hlorasp._dissection.ranks.places import _best_places
 from hlorasp._factor.choice import Imprecise
-from hlorasp._strategy import attempts
+from hlorasp._plan import attempts
 
 pytestmark = pytest.mark.mpi
 
@@ -185,7 +185,7 @@ def test_refactor_save_and_load(comm, layout, mpi_tmp_path, eps):
 def test_the_halves_of_a_definite_sweep_are_adjoint(comm, layout):
     A = gallery.poisson((12, 11, 10))
     factored = dissect(layout(A), A, eps=0.05, precision="double")._factored
-    factor, pool, rows = factored.factor, hlorasp._threads.Pool(), factored.system.matrix.count
+    factor, pool, rows = factored.factor, hlorasp._parallel.threads.Pool(), factored.system.matrix.count
     b, z = np.random.default_rng(comm.rank).standard_normal((2, rows, 1))
     with factor.team.together():
         half, x, whole = factor.forward(b, pool), factor.backward(z, pool), factor.apply(b, False, pool)

@@ -51,7 +51,7 @@ def test_bad_and_differing_options(comm, rows, last):
 
 @pytest.mark.parametrize("schedule", ["async", "bulk"])
 def test_allocation_failing_at_any_point(comm, rows, last, monkeypatch, schedule):
-    from hlorasp._strategy import attempts
+    from hlorasp._plan import attempts
 
     budget = attempts.Budget
     for power in itertools.count():

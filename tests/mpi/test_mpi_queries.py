@@ -6,10 +6,10 @@ import scipy.sparse as sp
 
 import hlorasp
 import systems
-from hlorasp._progress import Progress
+from hlorasp._base.progress import Progress
+from hlorasp._parallel.threads import Pool
 from hlorasp._queries.lanczos import own_stream
 from hlorasp._queries.logdet import Estimate
-from hlorasp._threads import Pool
 
 SHAPE = 9, 8, 7
 UNEVEN = 3, 0, 1, 2  # a rank without rows

@@ -8,9 +8,9 @@ from query_cases import COMPRESSED, EXACT, FACTORS, SHAPE, dense, laplacian_eige
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._progress import Progress
+from hlorasp._base.progress import Progress
+from hlorasp._parallel.threads import Pool
 from hlorasp._queries.logdet import Estimate
-from hlorasp._threads import Pool
 
 DEFINITE = "spd", "negative", "hpd", "fixed", "fixed-negative", "float32"
 

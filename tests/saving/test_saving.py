@@ -132,7 +132,7 @@ def test_damage_behind_a_valid_checksum_cannot_crash():
         damage(tree, np.random.default_rng(seed))
         body = np.concatenate(section.pack(tree)).tobytes()
         try:
-            f = hlorasp._factorization._from_bytes(whole[:16] + len(body).to_bytes(8, "little") + body)
+            f = hlorasp._api.factorization._from_bytes(whole[:16] + len(body).to_bytes(8, "little") + body)
         except ValueError:
             refused += 1
             continue

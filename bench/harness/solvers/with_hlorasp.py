@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import hlorasp
-from hlorasp._driver import solve_system
+from hlorasp._api.solve import solve_system
 
 from ..system import System
 from . import Run, Solution

@@ -15,7 +15,7 @@ from hlorasp._dissection.ordering import Nodes, Ordering, find_nodes
 from hlorasp._dissection.tree import make_tree
 from hlorasp._kernels.crew import Crew
 from hlorasp._kernels.memory import Budget
-from hlorasp._threads import Pool
+from hlorasp._parallel.threads import Pool
 
 from ..system import System
 from . import Run, Solution, with_hlorasp
@@ -40,7 +40,7 @@ def prepare(system: System, **options: Any) -> Run:
         return Dissection(Ordering(nodes, order, []), make_tree(nodes, order, len(order), Crew(budget)), None, False)
 
     def run() -> Solution:
-        with patch("hlorasp._strategy.planner.analyse", analyse):
+        with patch("hlorasp._plan.planner.analyse", analyse):
             return solve()
 
     return run

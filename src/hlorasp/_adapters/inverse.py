@@ -5,7 +5,7 @@ import logging
 from typing import Any
 
 from .. import ConvergenceError, factorize
-from .._types import Array, Trans
+from .._base.types import Array, Trans
 
 logger = logging.getLogger("hlorasp")
 

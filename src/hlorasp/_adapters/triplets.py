@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array, Trans
+from .._base.types import Array, Trans
 from .inverse import Inverse
 
 # Owns nothing: it lets the solvers that meet the same matrix, as in time stepping, share one factorization.

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels.transversal import extend_forest
 from .._parallel.halo import by_rank, owners_of
 from .._parallel.rows import Numbering, Rows
-from .._types import Array
 
 _UNIT = 1 / 32  # costs are rounded to multiples of this, so that sums are exact and ties are many
 _HOP = 2.0**-24  # of a unit: among paths of one cost the shortest wins, so that the trees share the free columns

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.types import Array, ranges, starts_of
 from .._kernels import graph as kernels
 from .._parallel.rows import Rows
-from .._threads import Pool, even_cuts
-from .._types import Array, ranges, starts_of
+from .._parallel.threads import Pool, even_cuts
 
 HUB_DEGREE = 100  # a node is a hub if its degree exceeds this, and HUB_EXCESS times the mean
 HUB_EXCESS = 10

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.types import Array
 from .._parallel.rows import Rows
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 
 
 @dataclass(frozen=True, eq=False)

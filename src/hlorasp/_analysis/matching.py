@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels import transversal
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Numbering, Rows, send_to_owners
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from . import augmenting
 from .scaling import Scaling, scaled_entries
 

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .._base.options import Options
+from .._base.types import Array
+from .._check.system import System, moved
 from .._factor.factor import Factor, Level, Placement
-from .._options import Options
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Rows
+from .._parallel.threads import Pool
 from .._partition.repartition import better_layout, better_owners, looks_symmetric
-from .._threads import Pool
-from .._types import Array
 from . import scaling
 from .fixed_rows import FixedRows, find_fixed_rows
 from .matching import match_to_diagonal
 from .symmetry import Sides, both_sides, detect_symmetry, stays_symmetric, verify_symmetry
-from .system import System, moved
 from .traits import Traits, survey
 
 _ROUNDING = 1e-5  # by which an entry of a definite matrix with a unit diagonal may exceed one

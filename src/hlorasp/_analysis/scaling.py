@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels import sparse
 from .._parallel.rows import Rows
 from .._parallel.team import Team
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from .clusters import HUB_DEGREE
 from .symmetry import Sides
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs import checked_matrix
+from .._base.types import Array
+from .._check.inputs import checked_matrix
 from .._kernels import sparse
 from .._parallel.rows import Rows, send_to_owners
 from .._parallel.team import Team
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 
 _ROUNDING = {"f": 2e-6, "d": 2e-13}  # asymmetry that assembly leaves, relative to the row's largest entry
 _SCALED_SLACK = 1e3  # a scaling may lift small entries, and with them their rounding

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array, ranges
 from .._kernels import sparse
 from .._parallel.rows import Rows
-from .._threads import Pool
-from .._types import Array, ranges
+from .._parallel.threads import Pool
 from .symmetry import Sides
 
 _BALANCE, _SPREAD = 0.05, 2.6  # of the diagonal: a diffusive row's sum, and the sum of its absolute values

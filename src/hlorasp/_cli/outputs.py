@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from hlorasp import Factorization, Result
 
+from .._api.plot import figure_class, plot, plot_convergence
 from .._io import atomic_write, check_vector_path, write_text, write_vector
-from .._plot import figure_class, plot, plot_convergence
 from .inputs import STANDARD_STREAM, input_paths
 
 PLOT_ENDINGS = (".png", ".pdf", ".svg")

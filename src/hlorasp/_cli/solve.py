@@ -15,7 +15,7 @@ from scipy.linalg import norm
 
 from hlorasp import AccuracyWarning, ConvergenceError, Factorization, HloraspError, Result
 
-from .._driver import solve_system
+from .._api.solve import solve_system
 from .._factor.factored import Discarded
 from .arguments import solver_options
 from .failures import Failure, as_failure, one_line, print_warning

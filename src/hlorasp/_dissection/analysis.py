@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._analysis.scaled import Scaled
 from .._kernels.crew import Crew
 from .._kernels.memory import Budget
-from .._threads import Pool
+from .._parallel.threads import Pool
 from .ordering import Ordering, by_dissection, by_least_fill, find_nodes
 from .parameters import PARAMETERS
 from .ranks.top import Top, analyse_top

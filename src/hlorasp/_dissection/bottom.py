@@ -10,11 +10,11 @@ import scipy.sparse as sp
 
 from .._analysis.scaled import Scaled
 from .._analysis.symmetry import Sides
+from .._base.types import Array, ranges, starts_of
 from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
 from .._kernels.dissection.multifrontal import Eliminator, Forest
 from .._kernels.dissection.subdomain import Subdomain
-from .._types import Array, ranges, starts_of
 from .stages import Chunk
 from .tree import Tree, share_out
 from .workshop import PendingLevel, Workshop, even_shares

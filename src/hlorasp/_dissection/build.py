@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from .._analysis.scaled import Scaled
+from .._base.options import Options
+from .._base.progress import Progress
+from .._base.stats import Stats
 from .._factor.choice import Choice, Indefinite
 from .._factor.clock import Clock
 from .._factor.factor import Factor
 from .._kernels.memory import Budget
-from .._options import Options
-from .._progress import Progress
-from .._stats import Stats
-from .._threads import Pool
+from .._parallel.threads import Pool
 from .analysis import Dissection, analyse
 from .bottom import eliminate_all
 from .levels import eliminate_by_levels

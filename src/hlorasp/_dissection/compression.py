@@ -19,11 +19,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.options import KINDS
+from .._base.types import Array, ranges
 from .._kernels.crew import Crew
 from .._kernels.dissection import bases, interfaces
 from .._kernels.dissection.subdomain import Subdomain
-from .._options import KINDS
-from .._types import Array, ranges
 from .interface import FULL, IDENTITY, TRIANGULAR, Interface
 from .parameters import PARAMETERS
 from .stages import Chunk

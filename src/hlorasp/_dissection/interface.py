@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Array, inverse_of, starts_of
 from .._parallel.halo import Halo
-from .._types import Array, inverse_of, starts_of
 
 IDENTITY, TRIANGULAR, FULL = range(3)  # the forms of a cluster's transform, as in the kernels
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from .._analysis.scaled import Scaled
+from .._base.types import Array, inverse_of, ranges, starts_of
 from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.dissection.subdomain import Subdomain
-from .._types import Array, inverse_of, ranges, starts_of
 from .bottom import eliminate_interiors, renumber
 from .compression import compress
 from .interface import Interface, find_clusters, subdomain_keys

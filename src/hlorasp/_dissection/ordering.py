@@ -10,14 +10,14 @@ import numpy as np
 
 from .._analysis import clusters
 from .._analysis.clusters import Adjacency
+from .._base.types import Array, ranges, starts_of
 from .._kernels import graph as kernels
 from .._kernels.crew import Crew
 from .._kernels.dissection.minimum_fill import order_parts
 from .._kernels.dissection.separators import Bisector
 from .._kernels.memory import Budget
 from .._parallel.rows import Rows
-from .._threads import Pool
-from .._types import Array, ranges, starts_of
+from .._parallel.threads import Pool
 from .parameters import PARAMETERS
 
 _FEWEST_FOR_NODES = 3000  # unknowns; in a smaller graph the least-fill ordering finds the nodes sooner

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Array
 from .._factor.factor import Run, Stage
 from .._kernels.fronts import Fronts
 from .._parallel.halo import Halo
 from .._parallel.team import Team
-from .._types import Array
 
 Chunk = tuple[Array, Array, Array]  # headers, slots and values
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.stats import LevelStats, ProcessStats, Stats
 from .._factor.choice import Choice
 from .._factor.clock import Clock
 from .._factor.factor import Level
-from .._stats import LevelStats, ProcessStats, Stats
 from .workshop import Workshop
 
 

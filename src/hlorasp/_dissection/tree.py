@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.types import Array, inverse_of, starts_of
 from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
-from .._threads import Pool
-from .._types import Array, inverse_of, starts_of
+from .._parallel.threads import Pool
 from .ordering import Nodes
 from .parameters import PARAMETERS
 

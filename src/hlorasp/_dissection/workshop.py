@@ -13,6 +13,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.options import KINDS
+from .._base.progress import Progress
+from .._base.types import Array, scalar_of
 from .._factor.choice import FEW_PIVOTS, Choice, Imprecise
 from .._factor.factor import Join, Level, Run
 from .._kernels.crew import Crew
@@ -20,11 +23,8 @@ from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.lapack import Breakdown
 from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
-from .._options import KINDS
 from .._parallel.team import Team
-from .._progress import Progress
-from .._threads import Pool
-from .._types import Array, scalar_of
+from .._parallel.threads import Pool
 from .stages import Chunk, front_stage, plain_stage
 
 logger = logging.getLogger("hlorasp")

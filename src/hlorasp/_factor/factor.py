@@ -12,14 +12,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from .._analysis.fixed_rows import FixedRows
+from .._base.types import Array
 from .._kernels import vectors
 from .._kernels.fronts import Fronts
 from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
 from .._parallel.permutation import count_cycles
 from .._parallel.team import Team
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 
 _WORTH_A_THREAD = 100_000  # factor entries
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._analysis.system import System
-from .._inputs import as_columns, checked_labels, checked_vectors, require_same
-from .._options import Options
-from .._stats import Stats
+from .._base.options import Options
+from .._base.stats import Stats
+from .._check.inputs import as_columns, checked_labels, checked_vectors, require_same
+from .._check.system import System
 from .factor import Factor
 
 if TYPE_CHECKING:

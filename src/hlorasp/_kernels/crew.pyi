@@ -1,4 +1,4 @@
-from .._threads import Pool
+from .._parallel.threads import Pool
 from .memory import Budget
 
 class Crew:

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 
+from .._base.types import Array
 from .._factor.factor import Placement, Run
 from .._parallel.rows import Rows
-from .._types import Array
 
 class Direct:
     def solve(self, b: Array, rtol: float) -> Array | None: ...

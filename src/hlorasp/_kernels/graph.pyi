@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._types import Array
+from .._base.types import Array
 
 def match(adjacency: Any, sizes: Array, limit: int, adoption_limit: int, jitter: float) -> tuple[Array, Array]: ...
 def group(labels: Array, count: int) -> tuple[Array, Array]: ...

@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._types import Array
+from .._base.types import Array
 
 def heaviest_labels(
     indptr: Array, indices: Array, weights: Array, labels: Array, nodes: Array, foreign: bool

@@ -1,4 +1,4 @@
-from .._types import Array
+from .._base.types import Array
 
 def product(left: Array, right: Array, out: Array, repeat: int = 1, library: bool = False) -> None: ...
 def scattered_product(

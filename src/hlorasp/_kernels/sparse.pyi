@@ -1,4 +1,4 @@
-from .._types import Array
+from .._base.types import Array
 
 def multiply(first: int, last: int, indptr: Array, indices: Array, values: Array, x: Array, out: Array) -> None: ...
 def row_norms(

@@ -1,4 +1,4 @@
-from .._types import Array
+from .._base.types import Array
 
 class Sweeper:
     headers: Array

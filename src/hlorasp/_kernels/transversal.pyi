@@ -1,6 +1,6 @@
 from typing import Any
 
-from .._types import Array
+from .._base.types import Array
 
 def cheapest_matching(indptr: Array, indices: Array, costs: Array) -> tuple[Array, Array, Array]: ...
 def extend_forest(

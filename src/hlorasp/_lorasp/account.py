@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.options import KINDS
+from .._base.progress import Progress
 from .._dissection.workshop import Workshop
 from .._factor.choice import Choice
 from .._factor.clock import Clock
 from .._factor.factor import Level
 from .._kernels.memory import Budget
-from .._options import KINDS
-from .._progress import Progress
-from .._threads import Pool
+from .._parallel.threads import Pool
 from .level import Elimination
 from .matrix import LevelMatrix
 from .plan import Plan

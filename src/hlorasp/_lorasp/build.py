@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 
 from .._analysis.scaled import Scaled, refuse_if_claimed
+from .._base.options import Options
+from .._base.progress import Progress
+from .._base.stats import Stats
 from .._factor.choice import FEW_PIVOTS, Choice, Imprecise, Indefinite
 from .._factor.clock import Clock
 from .._factor.factor import Factor
 from .._factor.factored import Symbolic
 from .._kernels.memory import Budget
-from .._options import Options
-from .._progress import Progress
-from .._stats import Stats
-from .._threads import Pool
+from .._parallel.threads import Pool
 from . import first_level
 from .account import Account
 from .definiteness import reveals_indefinite

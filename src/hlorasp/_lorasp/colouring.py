@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.types import Array, starts_of
 from .._kernels.lorasp import cluster_graph as kernels
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import Rows
-from .._types import Array, starts_of
 from .parameters import PARAMETERS
 
 D1, D2, FAR, NEAR, HELD = range(5)  # NEAR and FAR are d3: within distance two of d1 or d2, or not

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._factor.factor import Factor
 from .._parallel.rows import Rows
-from .._threads import Pool
+from .._parallel.threads import Pool
 
 _STEPS = 5
 _CLEARLY_NEGATIVE = 1e-13  # of |p|^T |A| |p|; less may be rounding in a semidefinite matrix

@@ -7,8 +7,8 @@ Their clusters would count as well-separated on every level, and the fill betwee
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.types import Array, ranges
 from .._parallel.rows import Rows
-from .._types import Array, ranges
 from .plan import Plan
 
 _WEIGHT = 1e-20  # too light to guide the merging

@@ -7,8 +7,8 @@ import numpy as np
 from .._analysis.scaled import Scaled
 from .._analysis.scaling import scaled_entries
 from .._analysis.symmetry import Sides
-from .._threads import Pool
-from .._types import Array, scalar_of
+from .._base.types import Array, scalar_of
+from .._parallel.threads import Pool
 from .levels import first_level
 from .matrix import LevelMatrix
 from .plan import Plan, make_plan

@@ -12,9 +12,9 @@ from __future__ import annotations
 from contextlib import closing
 from dataclasses import dataclass
 
+from .._base.types import Array
 from .._factor.factor import Level
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from .account import Account, Totals
 from .levels import next_level
 from .matrix import LevelMatrix

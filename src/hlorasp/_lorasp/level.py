@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Array, ranges
 from .._factor.factor import Level, Stage
 from .._kernels.lorasp import coarse, ghosts
 from .._kernels.lorasp.store import Store, Worker
 from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
-from .._threads import Pool, even_cuts
-from .._types import Array, ranges
+from .._parallel.threads import Pool, even_cuts
 from .matrix import LevelMatrix
 from .plan import Plan
 from .settings import Rule

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._analysis import clusters
+from .._base.types import Array, inverse_of, starts_of
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import LARGEST_INDEX, Numbering, Rows
-from .._threads import Pool
-from .._types import Array, inverse_of, starts_of
+from .._parallel.threads import Pool
 from .account import Totals
 from .edges import with_diagonals
 from .metis_clusters import by_metis

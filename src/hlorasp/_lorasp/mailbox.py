@@ -8,9 +8,9 @@ from typing import cast
 
 from mpi4py import MPI
 
+from .._base.types import Array
 from .._parallel.mpi import RECORD, MpiTeam
 from .._parallel.team import Team
-from .._types import Array
 
 
 class Mailbox:

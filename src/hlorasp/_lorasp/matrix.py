@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.types import Array, starts_of
 from .._parallel.halo import Halo
 from .._parallel.rows import Numbering
-from .._types import Array, starts_of
 
 
 @dataclass(frozen=True, eq=False)

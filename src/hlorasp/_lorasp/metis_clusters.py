@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._analysis.clusters import Adjacency, by_matching, contract
+from .._base.types import Array, inverse_of
 from .._kernels import graph as kernels
 from .._kernels.lorasp import cluster_graph
+from .._parallel.threads import Pool
 from .._partition.metis import metis_parts
-from .._threads import Pool
-from .._types import Array, inverse_of
 
 _MOST_WORK = 250_000  # for one call of METIS, which then takes about 0.3 s
 _WORK_PER_PART = 25  # a link or a node counts one

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array, inverse_of, starts_of
 from .._kernels import graph as kernels
 from .._kernels.lorasp import cluster_graph
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import Numbering, Rows
-from .._threads import Pool
-from .._types import Array, inverse_of, starts_of
+from .._parallel.threads import Pool
 from . import colouring
 from .parameters import PARAMETERS
 from .waves import split_into_waves, sweep_order

@@ -7,9 +7,9 @@ only its strongest neighbours. The others become well-separated, and blocks beyo
 
 import numpy as np
 
+from .._base.types import Array, ranges
 from .._kernels.lorasp import cluster_graph as kernels
 from .._parallel.rows import Rows
-from .._types import Array, ranges
 from .parameters import PARAMETERS
 
 _SAMPLES = 64

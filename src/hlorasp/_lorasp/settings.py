@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._analysis.traits import Traits
+from .._base.options import Options
+from .._base.types import Array
 from .._factor.choice import SINGLE_FROM, Choice
-from .._options import Options
 from .._parallel.rows import Rows
-from .._types import Array
 from .parameters import PARAMETERS
 
 _UNBOUNDED = 2**30

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array, ranges, starts_of
 from .._kernels.lorasp import cluster_graph as kernels
 from .._parallel.halo import Halo
 from .._parallel.rows import LARGEST_INDEX
-from .._threads import Pool
-from .._types import Array, ranges, starts_of
+from .._parallel.threads import Pool
 from .matrix import LevelMatrix
 from .plan import Plan
 

@@ -1,7 +1,7 @@
 """The statistics of a finished hierarchy."""
 
+from .._base.stats import LevelStats, ProcessStats, Stats
 from .._parallel.team import Team
-from .._stats import LevelStats, ProcessStats, Stats
 from .account import Account
 from .hierarchy import Hierarchy
 

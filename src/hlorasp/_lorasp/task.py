@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels.lorasp.eliminate import eliminate
 from .._kernels.lorasp.store import Worker
 from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
-from .._types import Array
 from .settings import Rule
 
 _LARGEST_CHUNK = 12 << 20  # bytes; small enough for malloc to reuse what the analysis has freed

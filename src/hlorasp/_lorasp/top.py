@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.options import KINDS
+from .._base.types import Array, ranges, starts_of
 from .._dissection.ranks.front import SharedFront
 from .._dissection.ranks.route import Route
 from .._dissection.ranks.sheet import Piece, Sheet, assemble
@@ -11,8 +13,6 @@ from .._dissection.workshop import Workshop
 from .._factor.choice import Imprecise
 from .._factor.factor import Level
 from .._kernels.dissection.multifrontal import Eliminator
-from .._options import KINDS
-from .._types import Array, ranges, starts_of
 from .matrix import LevelMatrix
 
 

@@ -6,9 +6,9 @@ touch different data in the factorization and in both sweeps.
 
 import numpy as np
 
+from .._base.types import Array
 from .._kernels.lorasp import cluster_graph as kernels
 from .._parallel.rows import Rows
-from .._types import Array
 from .parameters import PARAMETERS
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, ranges, starts_of
+from .._base.types import Array, ranges, starts_of
 from .team import Team
 
 

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from .. import _errors
-from .._cores import default_threads, share_of_host, usable_cores
-from .._types import Array
+from .._base import errors
+from .._base.types import Array
+from .._host.cores import default_threads, share_of_host, usable_cores
 from .team import Team
 
 MESSAGE_LIMIT = 1 << 28  # bytes; longer buffers are split, well within MPI's 32-bit counts
@@ -110,7 +110,7 @@ class MpiTeam(Team):
         failed = [rank for rank, report in enumerate(reports) if report is not None]
         name, message = reports[failed[0]]
         where = f"rank {failed[0]}" + (f" and {len(failed) - 1} more" if len(failed) > 1 else "")
-        kind: type[BaseException] = getattr(_errors, name, None) or getattr(builtins, name)
+        kind: type[BaseException] = getattr(errors, name, None) or getattr(builtins, name)
         return kind(f"{message} (on {where})")
 
     def send(self, values: Array, rank: int, tag: int) -> list[MPI.Request]:
@@ -277,7 +277,7 @@ def _report(error: BaseException) -> tuple[str, str]:
 
 def _portable_type(error: BaseException) -> type[BaseException]:
     """The nearest class that another rank can build from a message alone."""
-    known = (_errors.SingularMatrixError, _errors.HloraspError, MemoryError, KeyboardInterrupt, TypeError, ValueError)
+    known = (errors.SingularMatrixError, errors.HloraspError, MemoryError, KeyboardInterrupt, TypeError, ValueError)
     if isinstance(error, OSError) and type(error).__module__ == "builtins":
         return type(error)
     return next((kind for kind in known if isinstance(error, kind)), RuntimeError)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, inverse_of
+from .._base.types import Array, inverse_of
 from .halo import Halo
 from .rows import Numbering
 from .team import Team

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.types import Array, starts_of
 from .._kernels import sparse
-from .._threads import Pool
-from .._types import Array, starts_of
 from .halo import Halo, owners_of
 from .team import Team
+from .threads import Pool
 
 LARGEST_INDEX = np.iinfo(np.int32).max - 2
 

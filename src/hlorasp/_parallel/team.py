@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._cores import default_threads, share_of_host
-from .._types import Array, starts_of
+from .._base.types import Array, starts_of
+from .._host.cores import default_threads, share_of_host
 
 _ALONE = nullcontext()
 

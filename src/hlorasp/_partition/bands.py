@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._analysis.clusters import Adjacency
+from .._base.types import Array, ranges, starts_of
 from .._dissection.parameters import Effort
 from .._kernels.crew import Crew
 from .._kernels.dissection.separators import Bisector
@@ -20,7 +21,6 @@ from .._kernels.memory import Budget
 from .._kernels.partition import shorten_cut
 from .._parallel.halo import Halo
 from .._parallel.team import Team
-from .._types import Array, ranges, starts_of
 from .regions import Graph
 
 _WIDTH = 2  # nodes on each side of an interface

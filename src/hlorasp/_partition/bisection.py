@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._analysis.clusters import Adjacency, contract, typical_size
+from .._base.types import Array
 from .._kernels import graph as kernels
 from .._kernels.partition import shorten_cut
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 
 _COARSEST = 60  # nodes, where the first cuts are grown
 _SEEDS = 4

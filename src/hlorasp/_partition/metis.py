@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._analysis.clusters import Adjacency
-from .._types import Array
+from .._base.types import Array
 from .bisection import recursive_bisection
 
 

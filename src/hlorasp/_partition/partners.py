@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._base.types import Array, ranges
 from .._parallel.rows import Rows
-from .._threads import Pool
-from .._types import Array, ranges
+from .._parallel.threads import Pool
 
 _DOMINANT = 0.4  # the largest entry of a row, beside its sum
 

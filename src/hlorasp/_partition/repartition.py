@@ -7,10 +7,10 @@ bisection, and the interfaces are refined on the way back.
 import numpy as np
 
 from .._analysis.clusters import Adjacency, find_hubs
+from .._base.types import Array
 from .._parallel.halo import Halo
 from .._parallel.rows import Rows, send_to_owners
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from . import bands
 from .bisection import recursive_bisection
 from .partners import reunited

@@ -5,7 +5,7 @@ from dataclasses import fields
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
-from .._options import Options
+from .._base.options import Options
 
 
 def database_options(pc: Any) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
+from .._base.types import Array
 
 # Types that store their entries, so that PETSc can convert them to AIJ. Each family has members like "mpisbaij".
 _FAMILIES = ("aij", "dense", "sell", "diagonal")

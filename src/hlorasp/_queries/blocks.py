@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import Array, inverse_of, ranges, starts_of
 from .._kernels.sweep import Sweeper
-from .._types import Array, inverse_of, ranges, starts_of
 
 
 class Wanted(NamedTuple):

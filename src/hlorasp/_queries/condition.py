@@ -7,14 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import ConvergenceError
+from .._base.errors import ConvergenceError
+from .._base.progress import Progress
+from .._base.types import Array
 from .._factor.factored import Factored
+from .._iterate.system import checked_problem, iterate
 from .._parallel.rows import Rows
 from .._parallel.team import Team
-from .._progress import Progress
-from .._solve.system import checked_problem, iterate
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from .spectrum import SINGULAR, distance_to_singular
 
 _COLUMNS, _ROUNDS = 2, 5

@@ -10,18 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._analysis.scaled import Scaled, Shape, scale_system
-from .._analysis.system import System
+from .._base.options import Options
+from .._base.progress import Progress
+from .._base.stats import Stats
+from .._check.system import System
 from .._factor.choice import SINGLE_FROM, Choice
 from .._factor.factored import Factored, Symbolic
 from .._kernels.memory import Budget
-from .._options import Options
 from .._parallel.rows import Rows
-from .._progress import Progress
-from .._stats import Stats
-from .._strategy.attempts import factor_scaled
-from .._strategy.costs import Costs, Forecast
-from .._strategy.planner import Planner
-from .._threads import Pool
+from .._parallel.threads import Pool
+from .._plan.attempts import factor_scaled
+from .._plan.costs import Costs, Forecast
+from .._plan.planner import Planner
 
 _ANY_EPS = 0.1  # asks for an ordering that can be compressed
 

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._analysis.scaled import Scaled
-from .._errors import HloraspError
+from .._base.errors import HloraspError
+from .._base.progress import Progress
 from .._factor.factor import Factor
 from .._factor.factored import Factored
 from .._kernels.fronts import Fronts
 from .._parallel.rows import Rows
-from .._progress import Progress
-from .._threads import Pool
+from .._parallel.threads import Pool
 from .factors import Factory, drops_nothing
 from .lanczos import factored_matrix
 from .spectrum import distance_to_singular, refinement_converges

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from .._analysis.fixed_rows import find_fixed_rows
-from .._errors import HloraspError
+from .._base.errors import HloraspError
+from .._base.types import Array, Seed
 from .._factor.factored import Factored
 from .._parallel.rows import Rows
 from .._parallel.team import Team
-from .._threads import Pool
-from .._types import Array, Seed
+from .._parallel.threads import Pool
 from .factors import Factory
 from .spectrum import SINGULAR, require_regular, scales, singular
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from .._base.progress import Progress
 from .._factor.factored import Factored
-from .._progress import Progress
-from .._strategy.costs import Costs, Forecast
-from .._threads import Pool
+from .._parallel.threads import Pool
+from .._plan.costs import Costs, Forecast
 from .factors import Factory, drops_nothing
 from .lanczos import FEWEST_COLUMNS, Lanczos, TooSlow, Whitened, definite_factor, require_definite
 

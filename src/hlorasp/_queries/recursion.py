@@ -15,6 +15,8 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.options import KINDS
+from .._base.types import Array, inverse_of, starts_of
 from .._factor.factor import Factor, Level, Run
 from .._kernels.crew import Crew
 from .._kernels.dissection.symbolic import first_in_common
@@ -22,9 +24,7 @@ from .._kernels.fronts import Fronts
 from .._kernels.inversion import NO_FRONT, Inversion, Inverter, find_parents
 from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
-from .._options import KINDS
-from .._threads import Pool
-from .._types import Array, inverse_of, starts_of
+from .._parallel.threads import Pool
 from .blocks import Block, Transforms, Wanted
 
 

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._base.progress import Progress
+from .._base.types import Array
 from .._factor.factor import Factor
 from .._factor.factored import Factored
-from .._progress import Progress
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 from .factors import Factory
 from .lanczos import Lanczos, TooSlow, Whitened, definite_factor, require_definite
 

@@ -10,22 +10,22 @@ from scipy.linalg import lapack, lu_solve
 
 from .._analysis.scaled import Scaled
 from .._analysis.scaling import Scaling
-from .._analysis.system import System, read_system
+from .._base.errors import SingularMatrixError
+from .._base.options import KINDS, Options
+from .._base.types import Array, Matrix, inverse_of
+from .._check.system import System, read_system
 from .._dissection.bottom import eliminate_interiors
 from .._dissection.ordering import by_dissection, find_nodes
 from .._dissection.tree import make_tree
 from .._dissection.workshop import Workshop
-from .._errors import SingularMatrixError
 from .._factor.choice import Choice
 from .._kernels.crew import Crew
 from .._kernels.dissection.interfaces import write_dense
 from .._kernels.memory import Budget
-from .._options import KINDS, Options
+from .._parallel.resources import resources
 from .._parallel.rows import Rows
 from .._parallel.team import Team
-from .._resources import resources
-from .._threads import Pool
-from .._types import Array, Matrix, inverse_of
+from .._parallel.threads import Pool
 from .factors import padded, scale_in_place, scale_whole
 from .spectrum import SINGULAR, least_gain, scales
 

@@ -7,12 +7,12 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.progress import Progress
+from .._base.types import Array, Csr
 from .._factor.factored import Factored
+from .._iterate.system import checked_problem, iterate
 from .._kernels.memory import Budget
-from .._progress import Progress
-from .._solve.system import checked_problem, iterate
-from .._threads import Pool
-from .._types import Array, Csr
+from .._parallel.threads import Pool
 from .factors import Factory, drops_nothing
 from .recursion import inverse_entries
 from .spectrum import require_regular, scales

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import SingularMatrixError
+from .._base.errors import SingularMatrixError
+from .._base.types import Array
 from .._factor.factor import Factor, Placement
 from .._factor.factored import Factored
 from .._parallel.rows import Rows
 from .._parallel.team import Team
-from .._threads import Pool
-from .._types import Array
+from .._parallel.threads import Pool
 
 SINGULAR = 2e-15  # a singular value of the equilibrated matrix that is all rounding
 

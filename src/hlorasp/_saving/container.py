@@ -9,10 +9,10 @@ from typing import IO
 
 import numpy as np
 
+from .._base.types import Array
 from .._factor.factored import Factored
 from .._io.atomic import atomic_write
 from .._parallel.team import Team
-from .._types import Array
 from .decode import decode
 from .encode import encode
 from .section import pack, unpack

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._analysis.fixed_rows import FixedRows, find_fixed_rows
-from .._analysis.system import System
+from .._base.options import ALGORITHMS, KINDS, Options, check_choice, check_integer, check_number
+from .._base.stats import LevelStats, ProcessStats, Stats, text_table
+from .._base.types import Array
+from .._check.inputs import require_same, widened
+from .._check.system import System
 from .._factor.factor import Factor, Join, Level, Placement, Run, Stage
 from .._factor.factored import Factored, own_options
-from .._inputs import require_same, widened
 from .._kernels.fronts import Fronts
 from .._kernels.sweep import Sweeper
-from .._options import ALGORITHMS, KINDS, Options, check_choice, check_integer, check_number
 from .._parallel.halo import Halo
 from .._parallel.rows import Numbering, Rows
 from .._parallel.team import Team
-from .._stats import LevelStats, ProcessStats, Stats, text_table
-from .._types import Array
 
 
 def decode(tree: Any, team: Team) -> Factored:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._base.types import Array
 
 _HEAD = struct.Struct("<QQ")  # CRC-32 of all that follows it, bytes of JSON
 _TYPES = ("<i4", "<i8", "<f4", "<f8", "<c8", "<c16")

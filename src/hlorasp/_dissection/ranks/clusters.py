@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._base.types import Array, ranges
 from ..._kernels.dissection.subdomain import Subdomain
 from ..._parallel.halo import Halo, by_rank
 from ..._parallel.team import Team
-from ..._types import Array, ranges
 from ..interface import Interface, Link, Sharing, Side, find_clusters, subdomain_keys
 from ..parameters import PARAMETERS
 from ..workshop import Workshop

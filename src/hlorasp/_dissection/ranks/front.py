@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._base.options import KINDS
+from ..._base.types import Array
 from ..._factor.choice import Imprecise
 from ..._kernels.dissection import pieces as kernels
 from ..._kernels.dissection.multifrontal import Eliminator
 from ..._kernels.lapack import Breakdown
-from ..._options import KINDS
-from ..._types import Array
 from ..parameters import PARAMETERS
 from ..workshop import Workshop
 from .groups import broadcast, grid_of

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..._analysis.scaled import Scaled
+from ..._base.types import Array, inverse_of, ranges
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.multifrontal import Eliminator
 from ..._kernels.memory import return_free_pages
 from ..._parallel.team import Team
-from ..._types import Array, inverse_of, ranges
 from ..analysis import Dissection
 from ..bottom import eliminate_interiors, renumber
 from ..compression import compress

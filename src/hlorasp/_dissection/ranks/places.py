@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._analysis.clusters import Adjacency
+from ..._base.types import Array, inverse_of
 from ..._parallel.rows import Numbering
 from ..._partition.bisection import recursive_bisection
-from ..._types import Array, inverse_of
 from ..tree import front_flops
 from .groups import deliver, groups_at, height
 

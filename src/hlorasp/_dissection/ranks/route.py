@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._base.types import Array
 from ..._factor.factor import Join
 from ..._parallel.halo import Halo, by_rank
-from ..._types import Array
 from ..stages import Chunk
 from ..workshop import PendingLevel, Workshop
 from .front import SharedFront

@@ -14,13 +14,13 @@ import scipy.sparse as sp
 
 from ..._analysis import clusters
 from ..._analysis.clusters import Adjacency
+from ..._base.types import Array, ranges, starts_of
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.separators import Bisector
 from ..._kernels.memory import Budget
 from ..._parallel.halo import owners_of
 from ..._parallel.rows import Numbering, Rows
-from ..._threads import Pool
-from ..._types import Array, ranges, starts_of
+from ..._parallel.threads import Pool
 from ..ordering import coarsen
 from ..parameters import PARAMETERS
 from .groups import common_depth, deliver, groups_at, height

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._base.types import Array, starts_of
 from ..._kernels.dissection import pieces as kernels
 from ..._kernels.dissection.subdomain import Subdomain
-from ..._types import Array, starts_of
 from ..workshop import Workshop
 
 

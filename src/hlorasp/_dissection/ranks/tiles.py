@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.options import KINDS
+from ..._base.types import Array, ranges, starts_of
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.pieces import count_flops
-from ..._options import KINDS
-from ..._types import Array, ranges, starts_of
 from ..interface import IDENTITY
 from .sheet import Piece, Sheet
 

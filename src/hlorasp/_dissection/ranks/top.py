@@ -9,10 +9,10 @@ import numpy as np
 
 from ..._analysis.scaled import Scaled
 from ..._analysis.symmetry import Sides
+from ..._base.types import Array
 from ..._kernels.memory import Budget
 from ..._parallel.team import Team
-from ..._threads import Pool
-from ..._types import Array
+from ..._parallel.threads import Pool
 from ..tree import Tree, front_entries, front_flops
 from .groups import common_depth, groups_at, height
 from .separators import separate

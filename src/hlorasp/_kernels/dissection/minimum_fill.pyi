@@ -1,4 +1,4 @@
-from ..._types import Array
+from ..._base.types import Array
 from ..crew import Crew
 
 def order_parts(crew: Crew, indptr: Array, indices: Array, weights: Array, order: Array, parts: Array) -> None: ...

@@ -2,9 +2,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.types import Array
 from ..._dissection.tree import Tree
 from ..._parallel.rows import Rows
-from ..._types import Array
 from ..crew import Crew
 from ..memory import Budget
 from .subdomain import Subdomain

@@ -1,4 +1,4 @@
-from ..._types import Array
+from ..._base.types import Array
 
 def locate(
     first: int, last: int, member_start: Array, members: Array, sizes: Array, nodes: Array, totals: Array

@@ -1,5 +1,5 @@
+from ..._base.types import Array
 from ..._lorasp.matrix import LevelMatrix
-from ..._types import Array
 from .store import Worker
 
 def count_rows(

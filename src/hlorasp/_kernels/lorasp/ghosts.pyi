@@ -1,4 +1,4 @@
-from ..._types import Array
+from ..._base.types import Array
 from .store import Store, Worker
 
 def pack(store: Store, clusters: Array, receiver: int, names: Array) -> Array: ...

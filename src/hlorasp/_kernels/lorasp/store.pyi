@@ -1,6 +1,6 @@
+from ..._base.types import Array
 from ..._lorasp.matrix import LevelMatrix
 from ..._lorasp.slots import Clusters
-from ..._types import Array
 from ..memory import Budget
 
 class Store:

@@ -1,0 +1,1 @@
+"""The public functions and classes, each a short path through the stages."""

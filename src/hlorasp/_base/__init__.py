@@ -1,0 +1,1 @@
+"""The words that every stage uses: types, options, errors, results and reports."""
