@@ -17,7 +17,8 @@ from .harness.report import machine
 
 BENCHMARKS = (
     "elements", "exact", "sources", "ordering", "small", "grids", "picture", "scaling", "paper", "refactor", "ranks",
-    "distributed", "kernels", "formats", "geophysics", "queries",
+    "distributed", "kernels", "formats", "geophysics", "queries", "cliffs", "cores", "multigrid", "sequences", "modes",
+    "costs",
 )  # fmt: skip
 NEEDS = {"geophysics": "simpeg"}  # Beyond the extras `bench` and `mpich`.
 
