@@ -530,6 +530,7 @@ def factorize(
     schedule: Schedule = "async",
     *,
     algorithm: Algorithm = "auto",
+    expected_solves: int | None = None,
 ) -> Factorization:
     """Factor a sparse matrix once, for many solves and for questions about it.
 
@@ -564,8 +565,11 @@ def factorize(
         The ranks that share the work. The call is then collective.
     schedule : {"async", "bulk"}
         How ranks interleave work and messages. Both give the same factor.
-    algorithm : {"auto", "lorasp", "dissection"}
-        The paper's scheme, or nested dissection. The default is the one that is predicted to cost least.
+    algorithm : {"auto", "lorasp", "dissection", "pmultigrid"}
+        The paper's scheme, nested dissection, or for elements of second or higher order a smoother over a factor of
+        the vertices' problem. The default is the one that is predicted to cost least.
+    expected_solves : int, optional
+        How many right-hand sides will come, one after another. More of them are worth a tighter factor.
 
     Returns
     -------
@@ -595,7 +599,7 @@ def factorize(
     with team.together():
         options = Options(
             eps, rank, truncation, kind, cluster_size, partition, near_nullspace, precision, threads, memory_limit,
-            progress, schedule, algorithm,
+            progress, schedule, algorithm, expected_solves,
         )  # fmt: skip
         with resources(team, options) as (pool, reporter):
             system = read_system(A, team, pool)

@@ -15,7 +15,7 @@ from .types import Algorithm, Comm, Kind, Partition, Precision, Schedule, Trunca
 
 KINDS = ("spd", "hermitian", "symmetric", "general")  # the kernels go by the index
 
-ALGORITHMS = ("lorasp", "dissection")
+ALGORITHMS = ("lorasp", "dissection", "pmultigrid")
 
 _OF_SOLVE = ("rtol", "x0", "maxiter", "trans", "comm")
 # What other solvers call our arguments.
@@ -48,6 +48,7 @@ class OptionKeywords(TypedDict, total=False):
     progress: bool | ProgressCallback | None
     comm: Comm | None
     schedule: Schedule
+    expected_solves: int | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +66,14 @@ class Options:
     progress: bool | ProgressCallback | None = None
     schedule: str = "async"
     algorithm: str = "auto"
+    expected_solves: int | None = None
 
     def __post_init__(self) -> None:
         for name in ("eps", "memory_limit"):
             if getattr(self, name) is not None:
                 number = check_number(name, getattr(self, name))
                 object.__setattr__(self, name, number if name == "eps" else int(number))
-        for name, least in (("rank", 0), ("cluster_size", 1), ("threads", 1)):
+        for name, least in (("rank", 0), ("cluster_size", 1), ("threads", 1), ("expected_solves", 1)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check_integer(name, getattr(self, name), least))
         check_choice("truncation", self.truncation, ("scaled", "relative"))
@@ -82,8 +84,9 @@ class Options:
             check_choice("partition", self.partition, ("auto", "matching", "metis"))
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
             raise TypeError(f"progress must be True, False or a function, not {self.progress!r}")
-        if check_choice("algorithm", self.algorithm, ("auto", *ALGORITHMS)) == "dissection" and self.of_paper:
-            raise ValueError(f"{self.of_paper[0]} describes algorithm='lorasp', and does not apply to 'dissection'")
+        if check_choice("algorithm", self.algorithm, ("auto", *ALGORITHMS)) not in ("auto", "lorasp") and self.of_paper:
+            stray = self.of_paper[0]
+            raise ValueError(f"{stray} describes algorithm='lorasp', and does not apply to {self.algorithm!r}")
 
     @property
     def of_paper(self) -> list[str]:
@@ -110,7 +113,7 @@ class Options:
         """What all ranks must agree on."""
         names = ("eps", "rank", "truncation", "kind", "cluster_size", "precision", "schedule", "algorithm")
         partition = self.partition if isinstance(self.partition, str) else "labels"
-        return {**{name: getattr(self, name) for name in names}, "partition": partition}
+        return {**{name: getattr(self, name) for name in (*names, "expected_solves")}, "partition": partition}
 
 
 def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:

@@ -13,7 +13,7 @@ Array = NDArray[Any]
 
 Trans = Literal["N", "T", "H"]
 Method = Literal["auto", "cg", "gmres", "refinement"]
-Algorithm = Literal["auto", "lorasp", "dissection"]
+Algorithm = Literal["auto", "lorasp", "dissection", "pmultigrid"]
 Truncation = Literal["scaled", "relative"]
 Kind = Literal["auto", "spd", "hermitian", "symmetric", "general"]
 Partition: TypeAlias = Literal["auto", "matching", "metis"] | Sequence[int] | NDArray[np.integer[Any]]

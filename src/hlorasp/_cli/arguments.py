@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import hlorasp
 
+from .._base.options import ALGORITHMS
 from .._io import FORMATS
 from .inputs import GALLERY
 
@@ -26,6 +27,7 @@ SOLVER_OPTIONS = (
     "threads",
     "memory_limit",
     "schedule",
+    "expected_solves",
 )
 
 EXAMPLES = """\
@@ -137,7 +139,7 @@ def _add_accuracy(parser: argparse.ArgumentParser) -> None:
 def _add_factorization(parser: argparse.ArgumentParser) -> None:
     text = "Without --eps and --rank, it is chosen to suit A and tightened if the iteration is slow."
     add = parser.add_argument_group("factorization", text).add_argument
-    add("--algorithm", choices=("auto", "lorasp", "dissection"), help="(default: auto, by predicted cost)")
+    add("--algorithm", choices=("auto", *ALGORITHMS), help="(default: auto, by predicted cost)")
     add("--eps", type=float, metavar="E", help="truncation tolerance: smaller costs more and iterates less; 0 is exact")
     add("--rank", type=int, metavar="K", help="fixed rank; with --eps, a cap")
     add("--truncation", choices=("scaled", "relative"), help="the rule that --eps refers to (default: scaled)")
@@ -145,6 +147,7 @@ def _add_factorization(parser: argparse.ArgumentParser) -> None:
     add("--cluster-size", type=int, metavar="N", help="unknowns in a cluster of the first level")
     add("--partition", choices=("auto", "matching", "metis"), help="how clusters are found")
     add("--precision", choices=("auto", "single", "double"), help="of the stored factor, not of x")
+    add("--expected-solves", type=int, metavar="N", help="choose the factor as for N right-hand sides in turn")
 
 
 def _add_resources(parser: argparse.ArgumentParser) -> None:

@@ -127,7 +127,8 @@ class _Attempts:
             self._symbolic = replace(symbolic)
         else:
             self._symbolic = Symbolic(scaled.shape)
-        costs = Costs(scaled, _UNKNOWN_COLUMNS if self._columns is None else self._columns, self._columns is not None)
+        together = self._columns is not None and options.expected_solves is None
+        costs = Costs(scaled, options.expected_solves or self._columns or _UNKNOWN_COLUMNS, together)
         self._planner = Planner(scaled, self._symbolic, options, costs, budget, pool)
 
     def _make(self, choice: Choice) -> None:
