@@ -1,5 +1,6 @@
 """The default number of threads."""
 
+import ctypes.util
 import math
 import os
 import subprocess
@@ -11,10 +12,11 @@ import pytest
 import hlorasp
 from hlorasp import gallery
 from hlorasp._host import cores as _cores
+from hlorasp._host import system
 from hlorasp._host.cgroups import cpu_quota
 from launching import mpiexec
 
-LIMITS = ("OMP_", "SLURM_", "OMPI_", "MPI_LOCAL", "MV2_", "PALS_", "PMI_")
+LIMITS = ("OMP_", "SLURM_", "OMPI_", "MPI_LOCAL", "MV2_", "PALS_", "PMI_", "NSLOTS", "GOMP_", "KMP_")
 
 
 @pytest.fixture(autouse=True)
@@ -30,11 +32,13 @@ def plain_environment(monkeypatch):
 def host(monkeypatch):
     """Describes a host of 16 cores, of which this process and its launcher may use the first few."""
 
-    def describe(own=16, launcher=16, quota=math.inf, **variables):
+    def describe(own=16, launcher=16, quota=math.inf, physical=16, parent="bash", **variables):
         def mask(process):
             return set(range(launcher if process else own))
 
         monkeypatch.setattr(os, "sched_getaffinity", mask, raising=False)
+        monkeypatch.setattr(system, "core_of", lambda processor: processor % physical)
+        monkeypatch.setattr(system, "parent_name", lambda: parent)
         monkeypatch.setattr(os, "getppid", lambda: 1)
         monkeypatch.setattr(_cores, "_quota", lambda: quota)
         for name, value in variables.items():
@@ -69,6 +73,15 @@ def threads(**options):
         ({"OMPI_COMM_WORLD_LOCAL_SIZE": "8", "SLURM_STEP_TASKS_PER_NODE": "1(x2)"}, 2),
         ({"SLURM_STEP_TASKS_PER_NODE": "8(x2),4", "SLURM_NODEID": "1"}, 2),
         ({"SLURM_STEP_TASKS_PER_NODE": "8(x2),4", "SLURM_NODEID": "2"}, 4),
+        ({"SLURM_STEP_TASKS_PER_NODE": "16", "SLURM_PTY_PORT": "40001"}, 16),
+        ({"SLURM_STEP_TASKS_PER_NODE": "8", "SLURM_PTY_PORT": "40001", "parent": "slurmstepd"}, 2),
+        ({"SLURM_STEP_TASKS_PER_NODE": "16", "SLURM_PTY_PORT": "40001", "MPI_LOCALNRANKS": "4"}, 4),
+        ({"NSLOTS": "6"}, 6),
+        ({"NSLOTS": "6", "MPI_LOCALNRANKS": "3"}, 2),
+        ({"physical": 8}, 8),
+        ({"physical": 8, "own": 6}, 6),
+        ({"physical": 8, "quota": 6}, 6),
+        ({"physical": 8, "MPI_LOCALNRANKS": "2"}, 4),
     ],
     ids=str,
 )
@@ -86,6 +99,37 @@ def test_ranks_that_were_asked_count_by_their_masks(host):
     host(own=6, MPI_LOCALNRANKS="3")
     assert int(_cores.share_of_host([set(range(6)), {6}, {7}])) == 6
     assert int(_cores.share_of_host([set(range(6))] * 3)) == 2
+
+
+def test_a_rank_on_each_hyperthread_is_not_crowded(host):
+    host(physical=8, MPI_LOCALNRANKS="16")
+    assert int(_cores.share_of_host()) == 1
+
+
+def test_this_host_has_cores():
+    processors = system.affinity()
+    assert len(processors) / 8 <= len(set(map(system.core_of, processors))) <= len(processors) <= os.cpu_count()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux's threads inherit a binding")
+@pytest.mark.parametrize("given", [1, 2])
+def test_openmp_binds_the_main_thread_alone(given):
+    cores = set(sorted(system.affinity())[-given:])
+    if len(cores) < given or not ctypes.util.find_library("gomp"):
+        pytest.skip("needs two processors and GCC's OpenMP")
+    script = f"""
+        import ctypes, os
+        from concurrent.futures import ThreadPoolExecutor
+        os.sched_setaffinity(0, {cores})
+        os.environ["OMP_PROC_BIND"] = "true"
+        ctypes.CDLL("libgomp.so.1")
+        from hlorasp._host.cores import release_worker, usable_cores
+        assert usable_cores() == {cores}
+        assert ThreadPoolExecutor(1, initializer=release_worker).submit(os.sched_getaffinity, 0).result() == {cores}
+        assert len(os.sched_getaffinity(0)) == 1
+    """
+    run = subprocess.run([sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
 
 
 V1_FILES = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
@@ -130,6 +174,7 @@ def on_ranks(ranks, body):
     preamble = """
         import math, os, sys, hlorasp, pytest
         os.sched_getaffinity, hlorasp._host.cores._quota = lambda process: set(range(12)), lambda: math.inf
+        hlorasp._host.system.core_of = lambda processor: processor
         A = hlorasp.gallery.poisson((20, 20))
         def threads(comm=None, **options):
             rows = A if comm is None else hlorasp.scatter(A, comm)

@@ -6,8 +6,6 @@ could not hand it on.
 """
 
 import ctypes
-import mmap
-import os
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -17,6 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 from threadpoolctl import ThreadpoolController
+
+from .system import after_fork, can_map
 
 _BLAS_BUFFERS = 70 << 20  # bytes
 
@@ -135,13 +135,11 @@ def _function(library: Any, name: str) -> Any:
 def _map_work_buffers() -> None:
     """OpenBLAS maps a work buffer on first use, and ends the process if it cannot. Let NumPy's and SciPy's copies do
     so now, while there is room; if there is none, raise MemoryError instead."""
-    try:
-        mmap.mmap(-1, _BLAS_BUFFERS, mmap.MAP_PRIVATE).close()
-    except OSError:
-        raise MemoryError(f"there is no room for BLAS's work buffers of {_BLAS_BUFFERS:,} bytes") from None
+    if not can_map(_BLAS_BUFFERS):
+        raise MemoryError(f"there is no room for BLAS's work buffers of {_BLAS_BUFFERS:,} bytes")
     np.linalg.cholesky(np.eye(2))
     scipy.linalg.cholesky(np.eye(2))
 
 
 blas_limit = _BlasLimit()
-os.register_at_fork(after_in_child=blas_limit.reset_in_child)
+after_fork(blas_limit.reset_in_child)

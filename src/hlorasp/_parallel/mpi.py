@@ -7,7 +7,6 @@ moment: a rank that fails tells all the others, they withdraw what is in flight,
 from __future__ import annotations
 
 import builtins
-import os
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +19,7 @@ from mpi4py import MPI
 from .._base import errors
 from .._base.types import Array
 from .._host.cores import default_threads, share_of_host, usable_cores
+from .._host.system import yield_processor
 from .team import Team
 
 MESSAGE_LIMIT = 1 << 28  # bytes; longer buffers are split, well within MPI's 32-bit counts
@@ -162,7 +162,7 @@ class MpiTeam(Team):
             if self._share < 1 and spins > _SPINS_BEFORE_SLEEP:
                 time.sleep(min(1e-3, 1e-6 * spins))
             else:
-                os.sched_yield()
+                yield_processor()
         self._sends = [request for request in self._sends if request]
         self._receives = [request for request in self._receives if request]
 
