@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from .._kernels.dissection.multifrontal import Imprecise
 
-__all__ = ["FEW_PIVOTS", "SINGLE_FROM", "Choice", "Imprecise", "Indefinite"]
+__all__ = ["FEW_PIVOTS", "SINGLE_FROM", "Choice", "Hopeless", "Imprecise", "Indefinite"]
 
 FEW_PIVOTS = 6  # bad ones, each of which costs only an iteration or two
 SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
@@ -19,6 +20,11 @@ class Choice:
     single: bool | None  # the stored factor; likewise
     single_arithmetic: bool = False
     tightening: int = 0  # how many looser factors of this algorithm were discarded
+    most_flops: float = math.inf  # on all ranks together; an attempt that would take more is `Hopeless`
+
+
+class Hopeless(Exception):
+    """The attempt will not pay, for the reason that the message gives. All ranks raise it together."""
 
 
 class Indefinite(Exception):
