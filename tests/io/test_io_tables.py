@@ -184,3 +184,31 @@ def test_octave_variables(saved):
 
 def test_the_annotation_lists_every_format():
     assert set(typing.get_args(FileFormat)) == set(FORMATS)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("1,5\t-2,25\n3\t4,5\n", [[1.5, -2.25], [3, 4.5]]),
+        ("7\t2\n1,5E-03\t2,5E+00\n", [[7, 2], [0.0015, 2.5]]),
+        ("Last in kN\tMoment, Nm\r\n-0,5\t1\r\n\t\r\n2,75\t3\r\n", [[-0.5, 1], [2.75, 3]]),
+        ('node\tLast\n1\t"0,5"\n2\t"1,25"\n', [0.5, 1.25]),
+        ("1,\t5\n7,\t2\n0,\t3\n", [[1, 5], [7, 2], [0, 3]]),
+    ],
+)
+def test_decimal_commas_between_tabs(tmp_path, text, expected):
+    (tmp_path / "b.txt").write_bytes(text.encode("utf-16"))
+    assert read_vector(tmp_path / "b.txt").tolist() == expected
+
+
+def test_doubts_about_commas_between_tabs(tmp_path):
+    path = tmp_path / "A.txt"
+    path.write_bytes(b"row\tcol\tWert\n1\t1\t4\n1\t2\t-1,5\n2\t1\t0,25\n2\t2\t3\n")
+    assert read_matrix(path).toarray().tolist() == [[4, -1.5], [0.25, 3]]
+    path.write_bytes(b"1,234\t5,678\n9,100\t2\n")
+    with pytest.warns(UserWarning, match="if the commas group digits"):
+        read_vector(path)
+    for text, cause in (b"1,5\t2.5\n3\t4\n", "decimal comma"), (b"1,5\t2\t3\n4\t\t5\n", "missing"):
+        path.write_bytes(text)
+        with pytest.raises(ValueError, match=cause):
+            read_vector(path)

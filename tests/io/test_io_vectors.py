@@ -119,7 +119,7 @@ def test_complex_numbers(tmp_path):
         ("1 1 0.5\n1 2 1.5\n2 1 2.5\n2 2 3.5\n", "first two columns look like indices"),
         ("[1. 2. ... 5. 6.]", "printed with '...'"),
         ("[1. 2.\n 3.", "not closed"),
-        ("1,5\t2,5\n", "line 1: .*decimal comma"),
+        ("1,5 2,5\n", "line 1: .*decimal comma"),
         ("1 2\n3\n", "line 2: this line has 1 values, but line 1 has 2"),
         ("1.5x\n2\n", "line 1: '1.5x' is not a number"),
         ("l.5\n2\n", "line 1: 'l.5' is not a number"),

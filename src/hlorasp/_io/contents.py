@@ -30,6 +30,7 @@ class Contents:
     matrix: DenseOrSparse | None = None
     rhs: DenseOrSparse | None = None
     lone: bool = False  # `matrix` is the file's only array, so it may as well be meant as vectors
+    block_triangle: bool = False  # `matrix` may be the upper triangle of a symmetric one, with whole diagonal blocks
     advice: str = ""  # what to tell a caller who wants the part that is None
     warnings: tuple[str, ...] = ()  # each a doubt, how it was settled, and the way to settle it otherwise
     labels: Dense | None = None  # of the unknowns, ascending, where the file does not number them

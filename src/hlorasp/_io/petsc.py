@@ -8,18 +8,20 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from .assemble import expand_pointers, floating, from_coordinates
 from .choose import choose
-from .contents import Contents, Dense, DenseOrSparse, Query
+from .contents import Contents, Dense, DenseOrSparse, Query, Sparse
 from .faults import Fault
 
 _VEC, _MAT = 1211214, 1211216
 _CLASSES = range(1211211, 1211300)
 _DENSE = -1  # in place of the number of entries
+_ASYMMETRY = 1e-5  # that rounding may leave in the diagonal blocks of a symmetric matrix
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,25 @@ def read(data: bytes, query: Query) -> Contents:
         if len({len(vector) for vector in vectors}) > 1:
             raise Fault("the file holds vectors of different lengths; pick one by the name b, vec2, vec3 and so on")
         return Contents(format, rhs=np.column_stack(vectors))
-    return choose(format, dict(zip(names_by_position(arrays), arrays, strict=True)), query)
+    contents = choose(format, dict(zip(names_by_position(arrays), arrays, strict=True)), query)
+    matrix = contents.matrix
+    return replace(contents, block_triangle=isinstance(matrix, sp.coo_array) and _is_block_triangle(matrix))
+
+
+def _is_block_triangle(matrix: Sparse) -> bool:
+    """Whether it looks like symmetric storage in blocks, which the file does not record.
+
+    That has the upper triangle of blocks, with its zeros. So the lowest entries give the size of a block.
+    """
+    size = int((matrix.row - matrix.col).max(initial=0)) + 1
+    if matrix.shape[0] != matrix.shape[1] or size == 1 or matrix.shape[0] % size or matrix.nnz % size**2:
+        return False
+    above = matrix.col // size - matrix.row // size
+    if (above < 0).any() or not matrix.data[above > 0].any():
+        return False
+    on = above == 0
+    blocks = sp.csr_array((matrix.data[on], (matrix.row[on], matrix.col[on])), shape=matrix.shape)
+    return bool(abs(blocks - blocks.T).max() <= _ASYMMETRY * abs(blocks).max())
 
 
 def names_by_position(arrays: list[DenseOrSparse]) -> list[str]:

@@ -6,8 +6,9 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
-from .assemble import first_twin, from_coordinates, with_mirror_image
+from .assemble import from_coordinates, with_mirror_image
 from .choose import choose
 from .contents import Contents, DenseOrSparse, Query, Sparse
 from .faults import Fault, quoted
@@ -17,6 +18,8 @@ from .tables.triplets import entry_values
 from .text import data_lines
 
 _HEAD = re.compile(rb"^[% \t]*(Mat|Vec)(?:rix|tor)? Object: *(?:([A-Za-z]\w*) )?.*\n(?:[% \t]*type: *(\w+).*\n)?", re.M)
+# To print blocks for MATLAB, PETSc converts them, and the indented head of the copy follows the matrix's own.
+_HEAD_OF_COPY = re.compile(rb"(baij[ \t]*\n)[ \t]*%[ \t]+Mat(?:rix)? Object:.*\n[% \t]*type:.*\n")
 _ROW = re.compile(r"row (\d{1,18}):((?:\s*\(\d+,[^(),]+\))*)")
 _ENTRY = re.compile(r"\((\d+),\s*([^()]+)\)")
 _SIZE = re.compile(rb"^% Size = (\d{1,18}) (\d{1,18})", re.MULTILINE)
@@ -29,11 +32,12 @@ _ROUNDED = (
 
 
 def matches(text: bytes) -> bool:
-    return _HEAD.search(text, 0, 1 << 12) is not None or re.match(rb"\s*row 0: +\(", text) is not None
+    return _HEAD.search(text, 0, 1 << 12) is not None or re.match(rb"\s*row 0:\s+(?:\(|row 1:)", text) is not None
 
 
 def read(text: bytes, query: Query) -> Contents:
     text = _IMAGINARY_PART.sub(rb"\1\2i", text)
+    text = _HEAD_OF_COPY.sub(rb"\1\n\n", text)
     heads = list(_HEAD.finditer(text))
     ends = [head.start() for head in heads[1:]] + [len(text)]
     arrays = [_object(text, head, end) for head, end in zip(heads, ends, strict=False)] or [_sparse_rows(text)]
@@ -70,8 +74,14 @@ def _object(text: bytes, head: re.Match[bytes], end: int) -> DenseOrSparse:
             raise Fault("expected a row, a column and a value", table.line_of(0))
         rows, columns = table.integers(0, lowest=1) - 1, table.integers(1, lowest=1) - 1
         matrix = from_coordinates(rows, columns, entry_values(table.values[:, 2:]), (int(size[1]), int(size[2])))
-    upper_only = b"sbaij" in (head[3] or b"") and first_twin(matrix.row, matrix.col) is None
-    return with_mirror_image(matrix, "symmetric") if upper_only else matrix
+    return _completed(matrix) if b"sbaij" in (head[3] or b"") else matrix
+
+
+def _completed(stored: Sparse) -> Sparse:
+    """Symmetric storage holds the upper triangle and the whole of each diagonal block. Some formats print all."""
+    if stored.shape[0] != stored.shape[1] or (stored - stored.T.conj()).count_nonzero() == 0:
+        return stored
+    return with_mirror_image(sp.coo_array(sp.triu(stored)), "symmetric")
 
 
 def _sparse_rows(text: bytes) -> Sparse:

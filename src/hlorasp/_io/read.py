@@ -45,6 +45,7 @@ class StoredSystem:
     unread: tuple[str, ...] = ()
     rhs_candidates: tuple[str, ...] = ()
     labels: Dense | None = None
+    triangle: Literal["lower", "upper"] | None = None  # the only one, apart from diagonal blocks that mirror it
 
 
 def read_matrix(
@@ -105,9 +106,12 @@ def read_matrix(
     """
     with _contents(os.fspath(path), Query("matrix", name, format)) as contents:
         matrix = _matrix(contents)
-    if triangle := only_triangle(matrix):
+    if triangle := _triangle(contents, matrix):
         cause = f"the file holds only the {triangle} triangle, and is read as it stands"
-        remedy = "if it stands for a symmetric matrix, use A + A.T - scipy.sparse.diags_array(A.diagonal())"
+        whole = "A + A.T - scipy.sparse.diags_array(A.diagonal())"
+        if contents.block_triangle:
+            whole = "scipy.sparse.triu(A) + scipy.sparse.triu(A, 1).T"
+        remedy = f"if it stands for a symmetric matrix, use {whole}"
         warnings.warn(Fault(f"{cause}; {remedy}").located(os.fsdecode(path)), stacklevel=2)
     return matrix
 
@@ -181,8 +185,9 @@ def read_stored_system(
         if vectors is not None and len(vectors) != rows:
             vectors = vectors.reshape(rows, -1)
         return StoredSystem(
-            matrix, vectors, contents.format, contents.rhs_name, unread, contents.rhs_candidates, contents.labels
-        )
+            matrix, vectors, contents.format, contents.rhs_name, unread, contents.rhs_candidates, contents.labels,
+            _triangle(contents, matrix),
+        )  # fmt: skip
 
 
 def read_vectors_for(
@@ -191,6 +196,10 @@ def read_vectors_for(
     """Read as `read_vector` does, helped by knowing the matrix. Return the names of the unread arrays too."""
     with _contents(source, Query("rhs", name, format, system.matrix.shape[0], system.labels)) as contents:
         return _rhs(contents), contents.unread
+
+
+def _triangle(contents: Contents, matrix: csr_array[Any]) -> Literal["lower", "upper"] | None:
+    return "upper" if contents.block_triangle else only_triangle(matrix)
 
 
 def only_triangle(matrix: csr_array[Any]) -> Literal["lower", "upper"] | None:

@@ -8,6 +8,8 @@ from collections.abc import Iterable
 from ..faults import Fault, quoted
 from .index_columns import is_index_name
 
+BESIDE_DECIMAL_COMMAS = (";", "\t")  # delimiters
+
 _ONE_NUMBER = re.compile(
     r"""[-+\N{MINUS SIGN}]? (?: (?:\d+ | [1-9]\d{0,2}(?:\.\d{3})+) ,\d+ (?:[ed][-+]?\d+)?   # 1,5 and 1.234,5
                               | [1-9]\d{0,2}(?:,\d{3})+ (?:\.\d+)? )                        # 1,234.5""",
@@ -22,7 +24,7 @@ def check_commas(
     rows: Iterable[tuple[int, str, int]], delimiter: str | None, header: str | None, names: list[str]
 ) -> tuple[str, ...]:
     """Refuse rows that read as well with commas inside their numbers, or warn where a header makes that unlikely."""
-    if delimiter == ";":
+    if delimiter in BESIDE_DECIMAL_COMMAS:
         return _check_digit_groups(rows)
     doubtful: list[tuple[int, str]] = []
     widths = set()
@@ -48,8 +50,13 @@ def check_commas(
     return (f"{doubt}; it is read as the header's columns. Separate them with ';' to leave no doubt",)
 
 
+def has_commas_between_tabs(line: str) -> bool:
+    cells = [cell.strip(' "') for cell in line.split("\t") if "," in cell]
+    return "\t" in line and bool(cells) and all(map(_ONE_NUMBER.fullmatch, cells))
+
+
 def with_decimal_points(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Between semicolons a comma is a decimal mark, unless other numbers have a point."""
+    """Between semicolons or tabs a comma is a decimal mark, unless other numbers have a point."""
     if any("." in line for _, line in lines):
         return lines
     return [(number, line.replace(",", ".")) for number, line in lines]
@@ -67,7 +74,7 @@ def _check_digit_groups(rows: Iterable[tuple[int, str, int]]) -> tuple[str, ...]
     for _, line, _ in rows:
         if "." in line:
             return ()
-        for field in line.split(";"):
+        for field in re.split("[;\t]", line):
             if "," in field:
                 if not _DIGIT_GROUP.fullmatch(field.strip(' "')):
                     return ()

@@ -16,7 +16,7 @@ from ..assemble import is_whole
 from ..contents import Dense
 from ..faults import Fault
 from ..text import data_lines, decoded, not_a_number, parse_number
-from .decimal_commas import check_commas, with_decimal_points
+from .decimal_commas import BESIDE_DECIMAL_COMMAS, check_commas, has_commas_between_tabs, with_decimal_points
 
 _MOST_HEADER_LINES = 5
 _NUMBER_START = re.compile(r"[-+\N{MINUS SIGN}(\[$]*[.,]?\d|\S\d*\.\d")
@@ -74,6 +74,8 @@ def read_table(text: bytes, *, commas_separate: bool = False) -> Table:
     if first is None:
         raise Fault("the file holds no numbers, or its format is not recognized", 1)
     delimiter = _delimiter(first[1])
+    if delimiter is None and "\t" in first[1] and text.find(b",", start) >= 0:  # the first rows may be whole numbers
+        delimiter = "\t" if any(has_commas_between_tabs(line) for _, line, _ in _rows(text, start)) else None
     names = _fields(header, delimiter) if header else []
     warnings = () if commas_separate else check_commas(_rows(text, start), delimiter, header, names)
 
@@ -99,7 +101,7 @@ def read_rows(text: bytes, start: int = 0, end: int | None = None, *, delimiter:
     values = _plain_numbers(text[after_comments:], delimiter)
     if values is None:
         lines = [(number, line) for number, line, _ in _rows(text, start)]
-        values = _numbers(with_decimal_points(lines) if delimiter == ";" else lines, delimiter)
+        values = _numbers(with_decimal_points(lines) if delimiter in BESIDE_DECIMAL_COMMAS else lines, delimiter)
     return Table(values, text, start, delimiter)
 
 
@@ -141,6 +143,8 @@ def _delimiter(line: str) -> str | None:
     """Where blanks separate the numbers, a comma is inside one."""
     if ";" in line:
         return ";"
+    if has_commas_between_tabs(line):
+        return "\t"
     return "," if "," in line and not re.search(r",\d+\s+[-+]?\d|^[-+]?[\d.]+\s+[-+]?\d", line) else None
 
 
@@ -162,6 +166,8 @@ def _is_header(line: str) -> bool:
     if not first:  # pandas leaves its index unnamed and numbers the other columns from 0
         return bool(others) and (others == [str(k) for k in range(len(others))] or parse_number(others[0]) is None)
     numbers = [field for field in others if parse_number(field) is not None]
+    if _delimiter(line) == "\t":  # it holds a number with a comma
+        return False
     if _delimiter(line):
         return not numbers
     return not (others and numbers == others and "." in others[0])  # 'Step 12' is a title, 'about 1.5' is not
