@@ -43,7 +43,8 @@ def solve(A: BCOO | BCSR, b: jax.typing.ArrayLike, **options: Any) -> jax.Array:
     Raises
     ------
     TypeError, ValueError
-        If an argument has the wrong type or shape, or is not finite.
+        If an argument has the wrong type or shape, or is not finite. Under `jit`, `vmap` or a derivative, Inf and NaN
+        give NaN instead.
     hlorasp.ConvergenceError, hlorasp.SingularMatrixError
         As `hlorasp.solve`. In compiled code JAX replaces an error that depends on the values by one of its own, which
         quotes the message.
@@ -75,7 +76,7 @@ def solve(A: BCOO | BCSR, b: jax.typing.ArrayLike, **options: Any) -> jax.Array:
     dtype = jnp.promote_types(jnp.result_type(A.data, b, float), jnp.float32)
     values = A.data.astype(dtype if jnp.iscomplexobj(A.data) else jnp.finfo(dtype).dtype)
     rows, columns = A.indices.T
-    call = _Call(options)
+    call = _Call(options, traced=any(isinstance(array, jax.core.Tracer) for array in (values, rows, b)))
 
     def product(x: jax.Array) -> jax.Array:
         terms = values[:, None] * x.at[columns].get(mode="fill", fill_value=0)
@@ -94,8 +95,8 @@ class _Call:
     JAX's caches keep a primitive's parameters, so this one must not own the solver and its factorization.
     """
 
-    def __init__(self, options: dict[str, Any]) -> None:
-        self._options = options
+    def __init__(self, options: dict[str, Any], traced: bool) -> None:
+        self._options, self.traced = options, traced
         self._solver: weakref.ref[TripletSolver] | None = None
 
     def solver(self) -> TripletSolver:
@@ -104,23 +105,23 @@ class _Call:
         return solver
 
 
-def _on_host(solver: TripletSolver, trans: Trans, *arrays: jax.Array) -> Array:
+def _on_host(solver: TripletSolver, trans: Trans, strict: bool, *arrays: jax.Array) -> Array:
     values, rows, columns, b = map(np.asarray, arrays)
     inside = (rows < len(b)) & (columns < len(b))  # JAX pads with entries outside the matrix
-    return solver.solve(values[inside], rows[inside], columns[inside], b, trans)
+    return solver.solve(values[inside], rows[inside], columns[inside], b, trans, strict)
 
 
 def _eager(*arrays: jax.Array, call: _Call, trans: Trans) -> jax.Array:
     """The solver lives as long as the row indices: `solve` makes them, and only a pending backward pass keeps them."""
     solver = call.solver()
     weakref.finalize(arrays[1], lambda _: None, solver)
-    return jnp.asarray(_on_host(solver, trans, *arrays))
+    return jnp.asarray(_on_host(solver, trans, not call.traced, *arrays))
 
 
 def _compiled(*arrays: jax.Array, call: _Call, trans: Trans) -> jax.Array:
     """The solver lives as long as the compiled function."""
     result = jax.ShapeDtypeStruct(arrays[-1].shape, arrays[-1].dtype)
-    return jax.pure_callback(partial(_on_host, call.solver(), trans), result, *arrays)
+    return jax.pure_callback(partial(_on_host, call.solver(), trans, False), result, *arrays)
 
 
 def _batched(arrays: list[jax.Array], axes: list[int | None], **parameters: Any) -> tuple[jax.Array, int]:

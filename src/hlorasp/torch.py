@@ -12,6 +12,8 @@ from ._adapters.triplets import TripletSolver
 with requiring("torch"):
     import torch
 
+    from ._adapters.autograd import apply_to_block, stored_values
+
 __all__ = ["solve"]
 
 
@@ -42,7 +44,8 @@ def solve(A: torch.Tensor, b: torch.Tensor, **options: Any) -> torch.Tensor:
     Notes
     -----
     The backward pass reuses the factorization, which lives as long as the graph of `x`. The gradient of `A` is sparse,
-    with the pattern of `A`. `torch.vmap` over `b` makes one factorization for all right-hand sides.
+    with the pattern of `A`. `torch.vmap` over `b` makes one factorization for all right-hand sides. Inf and NaN
+    pass through a backward pass. Higher derivatives in the values need a COO tensor; with CSR they raise.
 
     Examples
     --------
@@ -62,7 +65,7 @@ def solve(A: torch.Tensor, b: torch.Tensor, **options: Any) -> torch.Tensor:
     dtype = torch.promote_types(dtype, torch.float32) if dtype.is_floating_point or dtype.is_complex else torch.float64
     values = values.to(dtype if A.is_complex() else dtype.to_real())
     block = (b[:, None] if b.ndim == 1 else b).to(dtype)
-    return _Solve.apply(values, rows, columns, block, TripletSolver(options), False).reshape(b.shape)
+    return _Solve.apply(values, rows, columns, block, TripletSolver(options), False, True).reshape(b.shape)
 
 
 def _check_tensors(A: Any, b: Any) -> None:
@@ -82,40 +85,43 @@ def _check_tensors(A: Any, b: Any) -> None:
 def _triplets(A: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
     """Values, rows and columns. PyTorch cannot differentiate the conversion of a complex tensor to another layout."""
     if A.layout == torch.sparse_csr:
-        return A.values(), torch.repeat_interleave(A.crow_indices().diff()), A.col_indices()
+        return stored_values(A), torch.repeat_interleave(A.crow_indices().diff()), A.col_indices()
     A = A.coalesce()
     rows, columns = A.indices()
-    return A.values(), rows, columns
+    return stored_values(A), rows, columns
 
 
 class _Solve(torch.autograd.Function):
-    """x = A⁻¹ b for an (n, k) block, or with `adjoint` A⁻ᴴ b."""
+    """x = A⁻¹ b for an (n, k) block, or with `adjoint` A⁻ᴴ b. Only if `strict` must b be finite."""
 
     @staticmethod
     def forward(
         values: torch.Tensor, rows: torch.Tensor, columns: torch.Tensor, b: torch.Tensor, solver: TripletSolver,
-        adjoint: bool,
+        adjoint: bool, strict: bool,
     ) -> torch.Tensor:  # fmt: skip
         arrays = [tensor.numpy(force=True) for tensor in (values, rows, columns, b)]
-        return torch.from_numpy(solver.solve(arrays[0], arrays[1], arrays[2], arrays[3], "H" if adjoint else "N"))
+        x = solver.solve(arrays[0], arrays[1], arrays[2], arrays[3], "H" if adjoint else "N", strict)
+        return torch.from_numpy(x)
 
     @staticmethod
     def setup_context(context: Any, inputs: tuple[Any, ...], x: torch.Tensor) -> None:
-        values, rows, columns, _, context.solver, context.adjoint = inputs
+        values, rows, columns, _, context.solver, context.adjoint, _ = inputs
         context.save_for_backward(values, rows, columns, x)
 
     @staticmethod
     def backward(context: Any, x_gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         """Made of differentiable steps, which gives the higher derivatives."""
         values, rows, columns, x = context.saved_tensors
-        b_gradient = _Solve.apply(values, rows, columns, x_gradient, context.solver, not context.adjoint)
+        b_gradient = apply_to_block(
+            lambda b: _Solve.apply(values, rows, columns, b, context.solver, not context.adjoint, False), x_gradient
+        )
         gradient = None
         if context.needs_input_grad[0]:
             # The gradient of a dense A would be -left @ rightᴴ.
             left, right = (x, b_gradient) if context.adjoint else (b_gradient, x)
             gradient = -(left[rows] * right[columns].conj()).sum(1)
             gradient = gradient if values.is_complex() else gradient.real
-        return gradient, None, None, b_gradient, None, None
+        return gradient, None, None, b_gradient, None, None, None
 
     @staticmethod
     def vmap(_: Any, axes: tuple[int | None, ...], *inputs: Any) -> tuple[torch.Tensor, int]:

@@ -155,6 +155,17 @@ def test_bad_input():
         with_bcoo(VALUES.at[3].set(jnp.nan), B)
 
 
+@eager_and_compiled
+def test_a_traced_call_hands_on_what_is_not_finite(compiled):
+    def guarded(values, b):
+        return jax.lax.cond(jnp.isfinite(values.sum() + b.sum()), with_bcoo, lambda _, b: jnp.zeros(N), values, b)
+
+    expected = jnp.stack([with_dense(VALUES, B), jnp.zeros(N)])
+    assert_close(compiled(jax.vmap(guarded, (None, 0)))(VALUES, jnp.stack([B, B.at[2].set(jnp.inf)])), expected)
+    assert_close(compiled(jax.vmap(guarded, (0, None)))(jnp.stack([VALUES, VALUES * jnp.nan]), B), expected)
+    assert jnp.isnan(compiled(jax.grad(lambda b: jnp.inf * with_bcoo(VALUES, b).sum()))(B)).all()
+
+
 def test_a_singular_matrix():
     A, b = BCOO.fromdense(jnp.ones((2, 2))), jnp.array([1.0, 2.0])
     with pytest.raises(hlorasp.SingularMatrixError):

@@ -89,6 +89,79 @@ def test_second_derivatives_against_differences(dtype):
     assert torch.autograd.gradgradcheck(lambda values, b: solve(coo(values, places, 4), b, rtol=1e-13), inputs)
 
 
+SMALL = matrix("d", (2, 2))
+SMALL_PLACES = torch.tensor(np.stack([np.r_[SMALL.row[::-1], 0], np.r_[SMALL.col[::-1], 1]])).long()
+
+
+def small_system(dtype="d"):
+    """Values in no order, with a duplicate, and a right-hand side."""
+    return torch.tensor(np.r_[matrix(dtype, (2, 2)).data[::-1], 0.25]), torch.tensor(random(dtype, 4))
+
+
+def sparse_and_dense(change=lambda A: A):
+    def dense(values, b):
+        A = torch.zeros(4, 4, dtype=values.dtype).index_put(tuple(SMALL_PLACES), values, accumulate=True)
+        return torch.linalg.solve(change(A), b)
+
+    return (lambda values, b: solve(change(coo(values, SMALL_PLACES, 4)), b)), dense
+
+
+@pytest.mark.parametrize("change", [lambda A: A, lambda A: 2 * A + A.t()], ids=["plain", "computed"])
+@pytest.mark.parametrize("dtype", "dD")
+def test_higher_derivatives_in_the_values(change, dtype):
+    def derivatives(solver):
+        values, b = small_system(dtype)
+        last = solver(values.requires_grad_(), b)
+        for _ in range(3):
+            loss = (last * last.conj()).real.sum() + (values**3).real.sum()
+            (last,) = torch.autograd.grad(loss, values, create_graph=True)
+            yield last.numpy(force=True)
+
+    for actual, expected in zip(*map(derivatives, sparse_and_dense(change)), strict=True):
+        assert_close(actual, expected)
+
+
+def test_second_derivatives_in_a_csr_tensor_raise():
+    for build in (csr, lambda values: coo(values).to_sparse_csr()):
+        values = VALUES.clone().requires_grad_()
+        (first,) = torch.autograd.grad(solve(build(values), B).sum() + (values**2).sum(), values, create_graph=True)
+        with pytest.raises(RuntimeError, match=r"CSR|Csr"):
+            first.sum().backward()
+
+
+@pytest.mark.parametrize(
+    "jacobian",
+    [
+        lambda function, point: torch.autograd.functional.jacobian(function, point, vectorize=True),
+        lambda function, point: torch.func.jacrev(function, (0, 1))(*point),
+    ],
+    ids=["vectorized", "jacrev"],
+)
+def test_jacobians(jacobian, factorizations):
+    for actual, expected in zip(*(jacobian(solver, small_system()) for solver in sparse_and_dense()), strict=True):
+        assert_close(actual, expected)
+    assert len(factorizations) == 1
+
+
+@pytest.mark.parametrize("spoiled", [np.inf, np.nan])
+def test_a_backward_pass_hands_on_what_is_not_finite(spoiled):
+    values, b = VALUES.clone().requires_grad_(), torch.stack([B, B], 1).requires_grad_()
+    weights = torch.ones(N, 2, dtype=B.dtype)
+    weights[3, 1] = spoiled
+    solve(coo(values), b).backward(weights)
+    assert_close(b.grad[:, 0], dense_solve(coo(VALUES).t(), weights[:, 0]))
+    assert b.grad[:, 1].isnan().all() and values.grad.isnan().all()
+    with pytest.raises(ValueError, match="b is not finite"):
+        solve(coo(VALUES), weights)
+
+
+def test_a_matrix_serves_after_its_backward_pass():
+    A = coo(VALUES.clone().requires_grad_())
+    x = solve(A, B)
+    x.sum().backward()
+    assert_close(solve(A, B).detach(), x.detach())
+
+
 def test_vmap_over_b(factorizations):
     values, b = VALUES.clone().requires_grad_(), torch.tensor(random("d", N, 4))
     A = coo(values)

@@ -1,1 +1,1 @@
-"""What the adapters for other packages share. It imports none of those packages."""
+"""What the adapters for other packages share. Only `autograd` imports one of those packages."""

@@ -24,14 +24,26 @@ class TripletSolver:
         self._options = options
         self._last: Inverse | None = None
 
-    def solve(self, values: Array, rows: Array, columns: Array, b: Array, trans: Trans) -> Array:
-        """Duplicate entries add up."""
-        key = (len(b), *map(_fingerprint, (values, rows, columns)), *map(_option_key, sorted(self._options.items())))
+    def solve(self, values: Array, rows: Array, columns: Array, b: Array, trans: Trans, strict: bool) -> Array:
+        """Duplicate entries add up. Unless `strict`, a column is NaN where its own data are not finite.
+
+        Loss scaling sends Inf through a backward pass on purpose, and a batched condition runs both its branches.
+        """
+        finite = np.isfinite(b).all(axis=0) & np.isfinite(values).all()
+        if strict or finite.all():
+            return self._inverse(values, rows, columns, len(b)).solve(b, trans)
+        x = np.full_like(b, np.nan)
+        if finite.any():
+            x[:, finite] = self._inverse(values, rows, columns, len(b)).solve(b[:, finite], trans)
+        return x
+
+    def _inverse(self, values: Array, rows: Array, columns: Array, n: int) -> Inverse:
+        key = (n, *map(_fingerprint, (values, rows, columns)), *map(_option_key, sorted(self._options.items())))
         inverse = self._last = _in_use.get(key)  # on a miss this frees the old factor before the new one is made
         if inverse is None:
-            matrix = sp.csr_array((values, (rows, columns)), shape=(len(b), len(b)), copy=True)
+            matrix = sp.csr_array((values, (rows, columns)), shape=(n, n), copy=True)
             inverse = self._last = _in_use[key] = Inverse(matrix, self._options)
-        return inverse.solve(b, trans)
+        return inverse
 
 
 def _fingerprint(array: Array) -> tuple[Any, ...]:
