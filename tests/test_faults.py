@@ -12,6 +12,7 @@ import pytest
 import hlorasp
 import systems
 from hlorasp import gallery
+from hlorasp._kernels.runtime import retire_workers
 from launching import mpiexec
 from scripts import run_script, succeeds
 
@@ -31,11 +32,10 @@ def ctrl_c_after(seconds):
 
 @contextmanager
 def no_thread_left():
-    before = set(threading.enumerate())
+    """The workers can be retired only if none is still at work."""
     yield
-    for thread in set(threading.enumerate()) - before:
-        thread.join(60)  # one that was starting when Ctrl-C came ends by itself
-        assert not thread.is_alive()
+    retire_workers()
+    assert not [thread for thread in threading.enumerate() if thread.name == "hlorasp"]
 
 
 def interrupted_functions(threads, options):

@@ -1,4 +1,4 @@
-"""The limit on BLAS's threads during a call, and the pool's own threads.
+"""The limit on BLAS's threads during a call.
 
 The counts are not set up by a `threadpool_limits` block: with some versions of threadpoolctl that block would take
 control of OpenBLAS, and hide a call that fails to give it back.
@@ -24,6 +24,7 @@ import systems
 from hlorasp import gallery
 from hlorasp._base.options import Options
 from hlorasp._host import blas as _blas
+from hlorasp._kernels.runtime import retire_workers
 from hlorasp._parallel.resources import resources
 from hlorasp._parallel.team import Team
 
@@ -176,8 +177,15 @@ def test_workers_are_limited_in_another_library_with_a_count_for_each_thread(mon
         set_num_threads=lambda count: setattr(own, "count", count),
     )
     monkeypatch.setattr(_blas, "_libraries", lambda: ([_blas._count_of_process(library)], []))
+    both_running = threading.Barrier(2, timeout=60)
+
+    def task():
+        both_running.wait()
+        return library.get_num_threads()
+
+    retire_workers()  # they were limited when they started, before this library was known
     with resources(Team(), Options(threads=2)) as (pool, _):
-        assert pool.run([library.get_num_threads] * 2) == [1, 1]
+        assert pool.run([task] * 2) == [1, 1]
     assert library.get_num_threads() == 4
 
 
@@ -200,16 +208,6 @@ def test_one_factorization_serves_many_threads_and_restores_blas():
         together = list(executor.map(f.solve, sources))
     assert blas_counts() == {3}
     assert all(np.array_equal(x, f.solve(b)) for x, b in zip(together, sources, strict=True))
-
-
-def test_threads_start_when_there_is_work_for_them_and_end_with_the_call():
-    before = set(threading.enumerate())
-    with resources(Team(), Options(threads=2)) as (pool, _):
-        assert pool.over_rows(range, 100) == [range(100)]
-        assert set(threading.enumerate()) <= before
-        caller, worker = pool.run([threading.current_thread] * 2)
-        assert caller is threading.current_thread() is not worker
-    assert not worker.is_alive()
 
 
 @pytest.mark.unsanitized

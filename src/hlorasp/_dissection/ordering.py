@@ -16,6 +16,7 @@ from .._kernels.crew import Crew
 from .._kernels.dissection.minimum_fill import order_parts
 from .._kernels.dissection.separators import Bisector
 from .._kernels.memory import Budget
+from .._kernels.runtime import thread_number
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 from .parameters import PARAMETERS
@@ -124,12 +125,12 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
     leaves: list[tuple[int, int]] = []
     parts = [(0, count, True)]
     while parts:
-        parts = [half for halves in pool.each(split, hands, parts, budget.cancel) for half in halves]
+        parts = [half for halves in pool.map(lambda part: split(hands[thread_number()], part), parts) for half in halves]
     tasks = [
         partial(order_parts, crew, nodes.rimmed.indptr, nodes.rimmed.indices, nodes.sizes, order, share)
         for crew, share in zip(crews, np.array_split(np.array(sorted(leaves)), len(crews)), strict=True)
     ]
-    pool.run(tasks, budget.cancel)
+    pool.run(tasks)
     return Ordering(nodes, order, sorted(splits, key=lambda split: split.middle))
 
 

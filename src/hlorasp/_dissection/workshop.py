@@ -80,11 +80,11 @@ class Workshop:
         """
 
         def run(task: Any) -> tuple[T, float]:
-            crew = Crew(self.budget, self.pool if len(tasks) == 1 else None)
+            crew = Crew(self.budget)
             return work(crew, task), crew.flops
 
         try:
-            outcomes = self.pool.run([partial(run, task) for task in tasks], self.budget.cancel)
+            outcomes = self.pool.run([partial(run, task) for task in tasks])
         except (Imprecise, Breakdown) as error:
             self._failure = 1 + isinstance(error, Breakdown)
             self.agree()

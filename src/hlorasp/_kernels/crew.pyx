@@ -1,88 +1,64 @@
-"""Loops that a kernel shares among the threads of a pool."""
+"""A thread's memory, and loops whose jobs need some of their own."""
 
 cimport cython
-from libc.string cimport memset
+from libc.stdint cimport int64_t
 
-from .dense cimport flush_subnormals, restore_mode
-from .memory cimport Arena, Budget, drain, rewind, take
+from .memory cimport Arena, Budget, drain, rewind
+from .runtime cimport parallel_for, thread_number
 
 cdef extern from * nogil:
     """
-    #define draw_ticket(counter) __atomic_fetch_add(counter, 1, __ATOMIC_RELAXED)
+    #define atomic_add(target, amount) __atomic_add_fetch(target, amount, __ATOMIC_RELAXED)
     """
-    int draw_ticket(int* counter)
-
-cdef double WORTH_SHARING = 2e7  # flops that take several times as long as waking a thread
+    int64_t atomic_add(int64_t* target, int64_t amount)
 
 
 @cython.no_gc
 cdef class Crew:
-    def __cinit__(self, Budget budget not None, pool=None):
-        self.budget, self.pool = budget, pool
-        self.scratch.ledger = self.lasting.ledger = &budget.ledger
-        cdef int i, size = 1 if pool is None else pool.size
-        self.shares = <Arena*>memset(take(&self.lasting, size, sizeof(Arena)), 0, size * sizeof(Arena))
-        self.size = size
-        for i in range(size):
-            self.shares[i].ledger = &budget.ledger
+    def __cinit__(self, Budget budget not None):
+        self.budget = budget
+        self.scratch.ledger = self.lasting.ledger = self.for_jobs.ledger = &budget.ledger
 
     def __dealloc__(self):
-        cdef int i
-        for i in range(self.size):
-            drain(self.shares + i)
+        drain(&self.for_jobs)
         drain(&self.scratch)
         drain(&self.lasting)
 
     @property
     def flops(self):
-        cdef double total = self.scratch.flops
-        for i in range(self.size):
-            total += self.shares[i].flops
-        return total
+        return self.scratch.flops + self.for_jobs.flops
+
+    def trim(self, int64_t most):
+        """Free the scratch space if it has grown beyond so many bytes."""
+        if self.scratch.capacity > most:
+            drain(&self.scratch)
 
 
 cdef struct Loop:
     Job job
     const void* context
-    int count
-    int next
+    int owner
+    Arena* arena        # the owner's
+    int64_t stolen      # flops
 
 
-cdef int work(Loop* loop, Arena* arena) except -1 nogil:
-    cdef int index = draw_ticket(&loop.next)
-    while index < loop.count:
-        rewind(arena)
-        loop.job(loop.context, index, arena)
-        index = draw_ticket(&loop.next)
-    return 0
-
-
-cdef class Hand:
-    cdef Loop* loop
-    cdef Arena* arena
-
-    def __call__(self):
-        cdef unsigned mode = flush_subnormals()
-        try:
-            with nogil:
-                work(self.loop, self.arena)
-        finally:
-            restore_mode(mode)
-
-
-cdef int call_threads(Crew crew, Loop* loop) except -1:
-    cdef Hand hand
-    hands = [Hand() for _ in range(min(crew.size, loop.count))]
-    for i, hand in enumerate(hands):
-        hand.loop, hand.arena = loop, crew.shares + <int>i
-    crew.pool.run(hands, crew.budget.cancel)
+cdef int with_memory(const void* context, int index) except -1 nogil:
+    cdef Loop* loop = <Loop*>context
+    if thread_number() == loop.owner:
+        rewind(loop.arena)
+        return loop.job(loop.context, index, loop.arena)
+    cdef Arena arena = Arena(loop.arena.ledger, NULL, NULL, 0, 0, 0, 0)
+    try:
+        loop.job(loop.context, index, &arena)
+    finally:
+        drain(&arena)
+    atomic_add(&loop.stolen, <int64_t>arena.flops)
     return 0
 
 
 cdef int share(Crew crew, Job job, const void* context, int count, double flops) except -1 nogil:
-    """Run job(context, index, arena) for each index below `count`, in any order. All of them take about `flops`."""
-    cdef Loop loop = Loop(job, context, count, 0)
-    if crew.size == 1 or count == 1 or flops < WORTH_SHARING:
-        return work(&loop, crew.shares)
-    with gil:
-        return call_threads(crew, &loop)
+    """`parallel_for` for job(context, index, arena)."""
+    cdef Loop loop = Loop(job, context, thread_number(), &crew.for_jobs, 0)
+    parallel_for(with_memory, &loop, count, flops)
+    crew.for_jobs.flops += loop.stolen
+    return 0

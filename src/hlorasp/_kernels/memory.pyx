@@ -1,9 +1,10 @@
 """The one allocator of the kernels: every byte is booked against a budget, and failure is a MemoryError."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport INT64_MAX, int64_t, uintptr_t
 from libc.stdlib cimport free, malloc
+
+from .runtime cimport poll
 
 import numpy as np
 
@@ -47,17 +48,13 @@ cdef struct Block:
 cdef dict TYPES = {name: np.dtype(name) for name in ("i4", "i8", "f8", "u1", "f", "d", "F", "D")}
 
 
-class Cancelled(Exception):
-    """Raised in a worker thread when another thread has failed or was interrupted."""
-
-
 def return_free_pages():
     """To the system. The C library keeps those of freed arrays of up to 32 MB, but puts no larger array there."""
     malloc_trim(0)
 
 
 cdef class Budget:
-    """The memory that one factorization may hold, and the flag that stops its threads."""
+    """The memory that one factorization may hold."""
 
     def __cinit__(self, limit=None, countdown=-1):
         self.ledger = Ledger(0, 0, -1 if limit is None else min(limit, INT64_MAX), countdown, False)
@@ -82,9 +79,6 @@ cdef class Budget:
 
     def refund(self, int64_t nbytes):
         atomic_add(&self.ledger.used, -nbytes)
-
-    def cancel(self):
-        self.ledger.cancelled = True
 
 
 cdef int book(Ledger* ledger, int64_t nbytes) except -1 nogil:
@@ -187,10 +181,7 @@ cdef int attend(Arena* arena, double effort) except -1 nogil:
     arena.until_poll -= effort
     if arena.until_poll < 0:
         arena.until_poll = FLOPS_BETWEEN_POLLS
-        with gil:
-            PyErr_CheckSignals()
-            if arena.ledger.cancelled:
-                raise Cancelled
+        poll()
     return 0
 
 

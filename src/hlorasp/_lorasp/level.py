@@ -80,7 +80,7 @@ class Elimination:
     def _in_threads(self, jobs: list[Callable[[Worker], Any]]) -> None:
         for first in range(0, len(jobs), len(self._workers)):
             calls = [partial(job, worker) for job, worker in zip(jobs[first:], self._workers, strict=False)]
-            self._pool.run(calls, self._budget.cancel)
+            self._pool.run(calls)
 
     def pack(self, clusters: Array, rank: int) -> Array:
         return ghosts.pack(self._store, clusters, rank, self._names)

@@ -33,14 +33,15 @@ class _OwnResources:
     def __enter__(self) -> tuple[Pool, Progress]:
         try:
             blas_limit.acquire(self)
+            self._pool.__enter__()
         except BaseException:
-            blas_limit.release(self)
+            self.__exit__(None, None, None)
             raise
         return self._pool, self._progress
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         try:
-            self._pool.close()
+            self._pool.__exit__()
         finally:
             blas_limit.release(self)
             self._progress.close()

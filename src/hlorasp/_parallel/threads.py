@@ -1,92 +1,84 @@
-"""Threads for the length of one call."""
+"""The threads of one call. They are those of the compiled runtime, which kernels reach without being told."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, starts_of
 from .._host.blas import blas_limit
+from .._host.cores import usable_cores
+from .._kernels.runtime import Session, run_jobs
 
 T = TypeVar("T")
-H = TypeVar("H")
 U = TypeVar("U")
 
-_SMALLEST_SHARE = 30_000  # rows; below this, waking a thread costs more than it saves
+_SMALLEST_SHARE = 30_000  # rows; below this, a piece's Python costs more than a thread saves
+_MOST_SHARES = 64
 _PIECE = 1 << 16  # rows
+_PLENTY = 1e12  # flops, for tasks that are known to be worth a thread each
 
 
 def even_cuts(count: int, shares: int) -> list[tuple[int, int]]:
     return list(pairwise(count * share // shares for share in range(shares + 1)))
 
 
-class Pool:
-    """Runs tasks side by side. The calling thread takes the first, so that it sees Ctrl-C.
+def _prepare_worker() -> None:
+    blas_limit.limit_worker()
 
-    Threads start when there is work for them. `size` may be a function, which is asked once, when the answer matters.
+
+def _measure(size: int | Callable[[], int]) -> tuple[int, bool]:
+    count = size() if callable(size) else size
+    return count, 1 < count <= len(usable_cores())
+
+
+class Pool(Session):
+    """Runs tasks side by side while it is entered, and one by one otherwise. No result may depend on which.
+
+    `size` may be a function, which is asked once, when the answer matters.
     """
 
     def __init__(self, size: int | Callable[[], int] = 1) -> None:
-        self._size = size
-        self._executor: ThreadPoolExecutor | None = None
+        super().__init__(partial(_measure, size), _prepare_worker)
 
-    @property
-    def size(self) -> int:
-        if callable(self._size):
-            self._size = self._size()
-        return self._size
+    def map(
+        self, work: Callable[[U], T], items: Sequence[U], flops: float = _PLENTY,
+        edges: tuple[Array, Array] | None = None,
+    ) -> list[T]:  # fmt: skip
+        """The results in order. Whatever happens, no task is still running on return.
 
-    def run(self, tasks: Sequence[Callable[[], T]], cancel: Callable[[], None] | None = None) -> list[T]:
-        """The results in order. Whatever happens, no task is still running on return."""
-        if len(tasks) < 2 or self.size < 2:
-            return [task() for task in tasks]
-        if self._executor is None:
-            self._executor = ThreadPoolExecutor(self.size - 1, "hlorasp", blas_limit.limit_worker)
-        futures: list[Future[T]] = []
+        Item edges[1][k] waits for the earlier item edges[0][k]. `flops` says how long all take together.
+        """
+        if len(items) < 2:
+            return [work(item) for item in items]
+        results: list[Any] = [None] * len(items)
+
+        def job(index: int) -> None:
+            results[index] = work(items[index])
+
+        starts = successors = None
+        if edges is not None:
+            starts = starts_of(np.bincount(edges[0], minlength=len(items)))
+            successors = edges[1][np.argsort(edges[0], kind="stable")].astype(np.int32)
         try:
-            for task in tasks[1:]:
-                try:
-                    futures.append(self._executor.submit(task))
-                except RuntimeError as error:
-                    raise MemoryError(f"could not start a thread ({error}); try threads=1") from None
-            return [tasks[0](), *map(Future.result, futures)]
+            run_jobs(job, len(items), flops, starts, successors)
         except BaseException:
-            if cancel is not None:
-                cancel()
-            wait(futures)
-            futures.clear()  # or they and the traceback would keep each other, and the tasks' memory, alive
+            results.clear()  # or the traceback would keep their memory
             raise
+        return results
 
-    def each(
-        self, work: Callable[[H, U], T], hands: Sequence[H], items: Sequence[U], cancel: Callable[[], None]
-    ) -> list[T]:
-        """``work(hand, item)`` for all items, in their order. A thread has one hand, and takes whatever is next."""
-        waiting = deque(enumerate(items))
-        results: dict[int, T] = {}
-
-        def serve(hand: H) -> None:
-            while True:
-                try:
-                    number, item = waiting.popleft()
-                except IndexError:
-                    return
-                results[number] = work(hand, item)
-
-        self.run([partial(serve, hand) for hand in hands[: len(items)]], cancel)
-        return [results[number] for number in range(len(items))]
+    def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        return self.map(lambda task: task(), tasks)
 
     def over_rows(
         self, kernel: Callable[..., T], count: int, *arguments: Any, smallest: int = _SMALLEST_SHARE
     ) -> list[T]:
-        """Call ``kernel(first, last, *arguments)`` on even shares of `count` rows."""
-        if count < 2 * smallest or self.size < 2:
+        """Call ``kernel(first, last, *arguments)`` on even shares of `count` rows, which depend on nothing else."""
+        if count < 2 * smallest:
             return [kernel(0, count, *arguments)]
-        shares = min(self.size, count // smallest)
-        return self.run([partial(kernel, first, last, *arguments) for first, last in even_cuts(count, shares)])
+        return self.map(lambda cut: kernel(*cut, *arguments), even_cuts(count, min(_MOST_SHARES, count // smallest)))
 
     def fill(self, out: Array, function: Callable[..., Array], *arrays: Array) -> Array:
         """``out[:] = function(*arrays)`` for a function that works row by row, in pieces that stay in cache."""
@@ -106,7 +98,3 @@ class Pool:
     def take(self, values: Array, rows: Array) -> Array:
         out = np.empty((len(rows), *values.shape[1:]), values.dtype)
         return self.fill(out, partial(values.take, axis=0), rows)
-
-    def close(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(cancel_futures=True)

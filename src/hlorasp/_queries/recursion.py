@@ -153,7 +153,7 @@ class _Step:
                     self._invert_run(inverter, run, int(firsts[run]), cuts)
 
         for wave in reversed([wave for stage in self.level.stages for wave in stage.waves]):
-            pool.run([partial(work, task) for task in wave], budget.cancel)
+            pool.run([partial(work, task) for task in wave])
         self._entries[places] = found
 
     def _invert_run(self, inverter: Inverter, run: Fronts, first: int, cuts: Array) -> None:

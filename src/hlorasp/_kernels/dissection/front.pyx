@@ -12,6 +12,7 @@ from .lower cimport TILE, Lower, column_of, stride_at
 cdef enum:
     WINDOW = 8          # columns that are eliminated one by one
     STRIP = 48          # columns of a tile's triangle that are updated as a rectangle
+    BAND = 960          # the most rows of a tile that are one job
     DEEPEST = 384       # pivots in one product
     SHALLOW = 48        # up to this many, our own product is faster than BLAS
 
@@ -37,7 +38,7 @@ cdef struct Update:
     const Lower* target
     int shift
     bint add
-    int bands           # into which the rows of each tile are cut, so that there is a job for every thread
+    int bands           # into which the rows of the first tile are cut
 
 
 cdef void weigh(const Front* f, int side, int top, int count, int first, int last, scalar* out) noexcept nogil:
@@ -76,7 +77,10 @@ cdef int update_tile(const Update* u, int index, Arena* arena, const scalar* tag
     cdef int band = index % u.bands, side = index // u.bands % sides_of(f.kind)
     cdef int tile = (u.first - u.shift) // TILE + index // u.bands // sides_of(f.kind)
     cdef int left = max(tile * TILE + u.shift, u.first), right = min((tile + 1) * TILE + u.shift, u.last)
-    cdef int height = (f.panel.size - left + u.bands * STRIP - 1) // (u.bands * STRIP) * STRIP
+    cdef int bands = (f.panel.size - left + BAND - 1) // BAND
+    if band >= bands:
+        return 0
+    cdef int height = (f.panel.size - left + bands * STRIP - 1) // (bands * STRIP) * STRIP
     cdef int top, stop, k = u.first_pivot, end, bottom = min(left + (band + 1) * height, f.panel.size)
     cdef int parts = (u.last_pivot - k + DEEPEST - 1) // DEEPEST, depth = (u.last_pivot - k + parts - 1) // parts
     cdef scalar* w = <scalar*>take(arena, (right - left) * (depth + 1), sizeof(scalar))
@@ -115,7 +119,7 @@ cdef int update(Crew crew, Update u) except -1 nogil:
     cdef int jobs = ((u.last - 1 - u.shift) // TILE - (u.first - u.shift) // TILE + 1) * sides_of(u.front.kind)
     cdef double rows = u.front.panel.size - (u.first + u.last) / 2.0
     cdef double flops = 2 * rows * (u.last - u.first) * (u.last_pivot - u.first_pivot) * (1 if u.target.real else 4)
-    u.bands = crew.size if jobs < 4 * crew.size and rows > TILE else 1
+    u.bands = (u.front.panel.size - u.first + BAND - 1) // BAND
     return share(crew, update_job, &u, jobs * u.bands, flops)
 
 
