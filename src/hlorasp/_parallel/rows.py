@@ -14,6 +14,7 @@ from .halo import Halo, owners_of
 from .team import Team
 from .threads import Pool
 
+_GRAIN = 250_000  # entries
 LARGEST_INDEX = np.iinfo(np.int32).max - 2
 
 
@@ -125,6 +126,11 @@ class Rows:
     @property
     def nbytes(self) -> int:
         return self.indptr.nbytes + self.indices.nbytes + self.data.nbytes
+
+    @property
+    def grain(self) -> int:
+        """The rows that are worth a piece of `Pool.over_rows`."""
+        return 1 + _GRAIN * self.count // (len(self.indices) + 4 * self.count + 1)
 
     def with_data(self, data: Array) -> Rows:
         return replace(self, data=data)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.types import Array, starts_of
 from .._host.blas import blas_limit
-from .._host.cores import usable_cores
+from .._host.cores import release_worker, usable_cores
 from .._kernels.runtime import Session, run_jobs
 
 T = TypeVar("T")
@@ -26,6 +26,7 @@ def even_cuts(count: int, shares: int) -> list[tuple[int, int]]:
 
 
 def _prepare_worker() -> None:
+    release_worker()
     blas_limit.limit_worker()
 
 
