@@ -1,9 +1,13 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(hlorasp LANGUAGES C CXX)
 
 option(HLORASP_CHECKED "Bounds checks, AddressSanitizer and UBSan" OFF)
+set(HLORASP_TRANSLATED "" CACHE PATH "Another build folder, whose target `translate` has run Cython")
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+if(CMAKE_CROSSCOMPILING AND SKBUILD_SOABI)
+  set(Python_SOABI ${SKBUILD_SOABI})  # and not that of the Python that runs Cython
+endif()
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
@@ -11,9 +15,22 @@ set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(KERNELS ${CMAKE_CURRENT_SOURCE_DIR}/src/hlorasp/_kernels)
 
+# The kernels use GCC's built-in functions and vectors. On Windows clang-cl has them, and takes GCC's flags by a prefix.
+if(NOT CMAKE_C_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
+  message(FATAL_ERROR "hlorasp needs GCC or Clang, not ${CMAKE_C_COMPILER_ID}. "
+                      "On Windows, add the C++ Clang tools in the Visual Studio Installer, and use clang-cl.")
+elseif(MSVC)
+  set(GNU /clang:)
+endif()
+
 include(CheckCCompilerFlag)
-check_c_compiler_flag(-fcx-limited-range HAS_LIMITED_RANGE)
-add_compile_options(-fno-math-errno $<$<BOOL:${HAS_LIMITED_RANGE}>:-fcx-limited-range>)
+check_c_compiler_flag(${GNU}-fcx-limited-range HAS_LIMITED_RANGE)
+add_compile_options(${GNU}-fno-math-errno $<$<BOOL:${HAS_LIMITED_RANGE}>:${GNU}-fcx-limited-range>)
+if(WIN32)
+  add_compile_definitions(CYTHON_CCOMPLEX=0)  # Microsoft's C library has no complex type
+else()
+  link_libraries(m)
+endif()
 
 set(DIRECTIVES language_level=3,cdivision=True,cpow=True,wraparound=False,auto_pickle=False)
 if(HLORASP_CHECKED)
@@ -24,22 +41,30 @@ else()
   string(APPEND DIRECTIVES ,boundscheck=False,initializedcheck=False)
 endif()
 
-# The vectorized loops are built once per instruction set; select.cpp picks one at run time.
-add_library(simd STATIC ${KERNELS}/simd/select.cpp)
-function(add_instruction_set name)
-  add_library(simd_${name} OBJECT ${KERNELS}/simd/loops.cpp)
-  target_compile_definitions(simd_${name} PRIVATE SIMD_TABLE=simd_${name} SIMD_NAME="${name}")
-  target_compile_options(simd_${name} PRIVATE -ffp-contract=fast ${ARGN})
-  target_sources(simd PRIVATE $<TARGET_OBJECTS:simd_${name}>)
-endfunction()
-add_instruction_set(portable)
 include(CheckSymbolExists)
 check_symbol_exists(__x86_64__ "" TARGETS_X86_64)
-if(TARGETS_X86_64)
-  target_compile_definitions(simd PRIVATE SIMD_X86)
-  add_instruction_set(avx2 -mavx2 -mfma)
-  add_instruction_set(avx512 -mavx2 -mfma -mavx512f -mavx512vl)
-endif()
+
+function(add_instruction_set folder name)
+  add_library(${folder}_${name} OBJECT ${KERNELS}/${folder}/loops.cpp)
+  target_include_directories(${folder}_${name} PRIVATE ${KERNELS})
+  target_compile_definitions(${folder}_${name} PRIVATE SIMD_TABLE=${folder}_${name} SIMD_NAME="${name}")
+  list(TRANSFORM ARGN PREPEND "${GNU}")
+  target_compile_options(${folder}_${name} PRIVATE ${GNU}-ffp-contract=fast ${ARGN})
+  target_sources(${folder} PRIVATE $<TARGET_OBJECTS:${folder}_${name}>)
+endfunction()
+
+# A folder's loops.cpp is built once per instruction set; its select.cpp picks one for the module at run time.
+function(add_vectorized_loops folder module)
+  add_library(${folder} STATIC ${KERNELS}/${folder}/select.cpp)
+  target_include_directories(${folder} PRIVATE ${KERNELS})
+  target_link_libraries(${module} PRIVATE ${folder})
+  add_instruction_set(${folder} portable)
+  if(TARGETS_X86_64)
+    target_compile_definitions(${folder} PRIVATE SIMD_X86)
+    add_instruction_set(${folder} avx2 -mavx2 -mfma)
+    add_instruction_set(${folder} avx512 -mavx2 -mfma -mavx512f -mavx512vl)
+  endif()
+endfunction()
 
 # SciPy names the integer type of its BLAS from release 1.18 on. Before that it is int.
 execute_process(
@@ -57,15 +82,23 @@ file(GLOB_RECURSE MODULES CONFIGURE_DEPENDS RELATIVE ${KERNELS} ${KERNELS}/*.pyx
 foreach(module ${MODULES})
   get_filename_component(name ${module} NAME_WE)
   get_filename_component(folder ${module} DIRECTORY)
-  add_custom_command(
-    OUTPUT ${name}.c
-    COMMAND Python::Interpreter -m cython --depfile -X ${DIRECTIVES} -I ${CMAKE_CURRENT_SOURCE_DIR}/src
-            -I ${CMAKE_CURRENT_BINARY_DIR} ${KERNELS}/${module} -o ${CMAKE_CURRENT_BINARY_DIR}/${name}.c
-    DEPENDS ${KERNELS}/${module}
-    DEPFILE ${CMAKE_CURRENT_BINARY_DIR}/${name}.c.dep
-    VERBATIM)
-  python_add_library(${name} MODULE WITH_SOABI ${name}.c)
+  if(HLORASP_TRANSLATED)
+    set(source ${HLORASP_TRANSLATED}/${name}.c)
+  else()
+    set(source ${CMAKE_CURRENT_BINARY_DIR}/${name}.c)
+    add_custom_command(
+      OUTPUT ${source}
+      COMMAND Python::Interpreter -m cython --depfile -X ${DIRECTIVES} -I ${CMAKE_CURRENT_SOURCE_DIR}/src
+              -I ${CMAKE_CURRENT_BINARY_DIR} ${KERNELS}/${module} -o ${source}
+      DEPENDS ${KERNELS}/${module}
+      DEPFILE ${source}.dep
+      VERBATIM)
+  endif()
+  list(APPEND SOURCES ${source})
+  python_add_library(${name} MODULE WITH_SOABI ${source})
   target_include_directories(${name} PRIVATE ${KERNELS})
   install(TARGETS ${name} DESTINATION hlorasp/_kernels/${folder})
 endforeach()
-target_link_libraries(dense PRIVATE simd)
+add_custom_target(translate DEPENDS ${SOURCES})
+
+add_vectorized_loops(simd dense)

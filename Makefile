@@ -85,7 +85,7 @@ $(VENV)/.docs: docs/site/requirements.txt | $(BIN)/pip
 	$(BIN)/pip install -q -r $<
 	@touch $@
 
-.PHONY: test-adapters test-portability
+.PHONY: test-adapters test-portability test-windows test-arm
 
 # The adapters against the real packages, which take gigabytes and so get an environment of their own.
 ADAPTERS_VENV ?= .venv-adapters
@@ -104,3 +104,10 @@ $(ADAPTERS_VENV)/.installed: dist/.built tests/adapters/requirements.txt
 # Needs Clang, a cross-compiler for aarch64 and qemu-user.
 test-portability:
 	.ci/portability $(PYTHON)
+
+# The wheel for Windows under Wine, and for aarch64 under qemu. NATIVE is the Python that exchanges files with them.
+# A path in PYTEST_ARGS replaces the usual selection of tests.
+NATIVE ?= $(BIN)/python
+
+test-windows test-arm: $(if $(filter $(BIN)/python,$(NATIVE)),$(VENV)/.installed)
+	PYTHON=$(PYTHON) NATIVE="$(NATIVE)" .ci/cross $(@:test-%=%) $(PYTEST_ARGS)

@@ -25,6 +25,7 @@ jobs:
           - { platform: linux-aarch64, runner: ubuntu-24.04-arm }
           - { platform: macos-x86_64, runner: macos-15-intel }
           - { platform: macos-arm64, runner: macos-15 }
+          - { platform: windows-amd64, runner: windows-2022 } # with clang-cl, which pyproject.toml selects
     steps:
       - uses: actions/checkout@v5
         with:

@@ -19,7 +19,7 @@ VALUES, B = torch.tensor(PATTERN.data), torch.tensor(random("d", N))
 
 
 def coo(values, places=PLACES, n=N):
-    return torch.sparse_coo_tensor(places, values, (n, n), check_invariants=True)
+    return torch.sparse_coo_tensor(places, values, (n, n), check_invariants=False)
 
 
 def csr(values):

@@ -1,7 +1,6 @@
 """METIS gets a large graph in pieces."""
 
 import numpy as np
-import pymetis
 import pytest
 import scipy.sparse as sp
 
@@ -9,6 +8,8 @@ import hlorasp
 import systems
 from hlorasp import gallery
 from hlorasp._lorasp import metis_clusters
+
+pymetis = pytest.importorskip("pymetis", reason="pymetis has no wheels for Windows or ARM Linux")
 
 
 @pytest.mark.parametrize("pieces", [3, 8, 30])

@@ -25,7 +25,8 @@ cdef enum:
     LEAST_DEPTH = 4             # rows of a block that the vectorized transposition reads at once
     GRAM_COLUMNS = 64           # as many as stay in the first-level cache
 
-cdef const Simd* chosen = simd_select(os.environb.get(b"HLORASP_SIMD", b"avx512"))
+cdef bytes ceiling = os.fsencode(os.environ.get("HLORASP_SIMD", "avx512"))
+cdef const Simd* chosen = simd_select(ceiling)
 
 
 def instruction_set():

@@ -8,28 +8,18 @@ from .runtime cimport poll
 
 import numpy as np
 
+cdef extern from "system.h" nogil:
+    void prefer_huge_pages(void* memory, size_t nbytes)
+    void trim_heap()
+
 cdef extern from *:
     """
     #define atomic_add(target, amount) __atomic_add_fetch(target, amount, __ATOMIC_RELAXED)
-    #include <sys/mman.h>
-    static void prefer_huge_pages(void *memory, size_t nbytes) {
-    #ifdef MADV_HUGEPAGE
-        size_t skipped = -(size_t)memory & 4095;
-        madvise((char *)memory + skipped, nbytes - skipped, MADV_HUGEPAGE);
-    #endif
-    }
-    #ifdef __GLIBC__
-    #include <malloc.h>
-    #else
-    #define malloc_trim(pad) 0
-    #endif
     #ifndef HLORASP_CHECKED
     #define HLORASP_CHECKED 0
     #endif
     """
     int64_t atomic_add(int64_t* target, int64_t amount) nogil
-    void prefer_huge_pages(void* memory, size_t nbytes) nogil
-    int malloc_trim(size_t pad) nogil
     const bint HLORASP_CHECKED
 
 cdef enum:
@@ -50,7 +40,7 @@ cdef dict TYPES = {name: np.dtype(name) for name in ("i4", "i8", "f8", "u1", "f"
 
 def return_free_pages():
     """To the system. The C library keeps those of freed arrays of up to 32 MB, but puts no larger array there."""
-    malloc_trim(0)
+    trim_heap()
 
 
 cdef class Budget:
@@ -95,7 +85,7 @@ cdef int book(Ledger* ledger, int64_t nbytes) except -1 nogil:
 cdef void* acquire(Ledger* ledger, int64_t nbytes) except NULL nogil:
     book(ledger, nbytes)
     if nbytes >= TRIMMED:
-        malloc_trim(0)
+        trim_heap()
     cdef void* memory = malloc(max(nbytes, 1))
     if memory == NULL:
         atomic_add(&ledger.used, -nbytes)
