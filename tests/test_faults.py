@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 from contextlib import contextmanager
 
 import numpy as np
@@ -20,14 +21,22 @@ from scripts import run_script, succeeds
 @contextmanager
 def ctrl_c_after(seconds):
     """Of processor time."""
-    previous = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+    due, over = time.process_time() + seconds, threading.Event()
+
+    def press():
+        while not over.wait(0.01):
+            if time.process_time() > due:
+                return signal.raise_signal(signal.SIGINT)
+
+    previous, user = signal.signal(signal.SIGINT, signal.default_int_handler), threading.Thread(target=press)
+    user.start()
     try:
         with pytest.raises(KeyboardInterrupt) as caught:
             yield caught
     finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, previous)
+        over.set()
+        user.join()
+        signal.signal(signal.SIGINT, previous)
 
 
 @contextmanager

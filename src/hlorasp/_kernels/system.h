@@ -23,20 +23,3 @@ static inline void trim_heap(void) {
     malloc_trim(0);
 #endif
 }
-
-#ifdef _WIN32
-__declspec(dllimport) int __stdcall SwitchToThread(void); /* <windows.h> would define min, max, near and far */
-static inline void yield_processor(void) { SwitchToThread(); }
-#else
-#include <sched.h>
-static inline void yield_processor(void) { sched_yield(); }
-#endif
-
-/* In a loop that waits for another thread. */
-static inline void spin_pause(void) {
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    __asm__ __volatile__("isb");
-#endif
-}
