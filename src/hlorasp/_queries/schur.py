@@ -10,7 +10,8 @@ from scipy.linalg import lapack, lu_solve
 
 from .._analysis.scaled import Scaled
 from .._analysis.scaling import Scaling
-from .._base.errors import SingularMatrixError
+from .._analysis.stability import is_solution, probe
+from .._base.errors import HloraspError, SingularMatrixError
 from .._base.options import KINDS, Options
 from .._base.types import Array, Matrix, inverse_of
 from .._check.system import System, read_system
@@ -19,6 +20,7 @@ from .._dissection.ordering import by_dissection, find_nodes
 from .._dissection.tree import make_tree
 from .._dissection.workshop import Workshop
 from .._factor.choice import Choice
+from .._factor.factor import Factor
 from .._kernels.crew import Crew
 from .._kernels.dissection.interfaces import write_dense
 from .._kernels.memory import Budget
@@ -64,9 +66,13 @@ def schur_complement(A: Matrix, keep: ArrayLike) -> Array:
         if len(kept) in (0, system.rows):
             return np.asarray(system.matrix.local()[kept][:, kept].toarray(), system.dtype)
         scaled = _scale(system, kept, pool)
-        exact = Choice("dissection", 0.0, False)
-        shop = Workshop(system.team, scaled.kind, system.dtype, exact, Budget(None), pool, progress)
-        S = _eliminate(scaled, kept, shop)
+        for strict in (False, True):
+            exact = Choice("dissection", 0.0, False, strict=strict)
+            shop = Workshop(system.team, scaled.kind, system.dtype, exact, Budget(None), pool, progress)
+            if (S := _eliminate(scaled, kept, shop)) is not None:
+                break
+        else:
+            raise HloraspError("the Schur complement is lost in rounding: entries grow even with strict pivoting")
     S /= scaled.scale.rows[kept, None]
     S /= scaled.scale.columns[kept]
     return S.astype(system.dtype, copy=False)
@@ -108,8 +114,11 @@ def _scale(system: System, kept: Array, pool: Pool) -> Scaled:
     return replace(scaled, matrix=matrix, scale=scale, sides=None)
 
 
-def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array:
-    """In the scaled matrix. Pivots that are small beside a kept row wait to the end, and go in one dense step."""
+def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array | None:
+    """In the scaled matrix; None if that was unstable.
+
+    Pivots that are small beside a kept row wait to the end, and go in one dense step.
+    """
     nodes = find_nodes(scaled.pattern(), shop.pool, kept)
     order = by_dissection(nodes, shop.budget, shop.pool).order
     tree = make_tree(nodes, order, len(order) - len(kept), Crew(shop.budget))
@@ -120,7 +129,10 @@ def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array:
     del subdomain
     getrf = lapack.zgetrf if F.dtype.kind == "c" else lapack.dgetrf  # unlike lu_factor, it does not warn
     pivots = getrf(F[:delayed, :delayed])[:2] if delayed else None
-    _require_regular(scaled, shop, slots[:delayed], slots[delayed:], pivots)
+    factor = scaled.factor(KINDS[shop.kind], [shop.levels[0].finished(KINDS[shop.kind])], shop.pool)
+    if not _is_stable(scaled, factor, slots, shop):
+        return None
+    _require_regular(scaled, factor, shop, slots[:delayed], slots[delayed:], pivots)
     if pivots is not None:
         F[delayed:, delayed:] -= F[delayed:, :delayed] @ lu_solve(pivots, F[:delayed, delayed:])
     places = np.empty(scaled.matrix.count, np.int64)
@@ -129,12 +141,19 @@ def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array:
     return F[np.ix_(wanted, wanted)]
 
 
+def _is_stable(scaled: Scaled, factor: Factor, slots: Array, shop: Workshop) -> bool:
+    """Whether the factor, given the unknowns of the slots that it leaves, finds the others of a known solution."""
+    matrix, x = scaled.matrix, probe(scaled.matrix)
+    b = matrix.multiply(x * scaled.scale.columns, shop.pool)
+    y = factor.forward(b[:, None], shop.pool)
+    y[slots, 0] = x[factor.unknowns.indices[slots]]
+    return is_solution(scaled, factor.backward(y, shop.pool)[:, 0], b, "double", shop.pool)
+
+
 def _require_regular(
-    scaled: Scaled, shop: Workshop, delayed: Array, kept: Array, pivots: tuple[Array, Array] | None
+    scaled: Scaled, factor: Factor, shop: Workshop, delayed: Array, kept: Array, pivots: tuple[Array, Array] | None
 ) -> None:
     """Of the eliminated block. `pivots` is the LU factorization for the slots `delayed`."""
-    kind = KINDS[shop.kind]
-    factor = scaled.factor(kind, [shop.levels[0].finished(kind)], shop.pool)
     rows, columns = scales(factor.equations), scales(factor.unknowns)
 
     def solve(b: Array) -> Array:

@@ -16,6 +16,7 @@ cdef struct Tally:
 cdef struct Front:
     Kind kind
     bint definite       # the diagonal is positive, and the matrix may be definite
+    bint strict         # a pivot must be nearly the largest entry of its row and its column
     int candidates      # the size of F11
     Lower panel         # [F11; F21], which becomes L, and for a general matrix [F11 F12]^T, which becomes U^T
     void* diagonal      # of D

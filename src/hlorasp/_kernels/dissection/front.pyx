@@ -16,7 +16,9 @@ cdef enum:
     DEEPEST = 384       # pivots in one product
     SHALLOW = 48        # up to this many, our own product is faster than BLAS
 
-cdef double THRESHOLD = 0.05    # a pivot's least share of its column
+cdef double THRESHOLD = 0.05    # a pivot's least share of its column, and of its row
+cdef double STRICT = 0.45       # the same after an unstable factor; from a half on, a matrix may have no such pivot
+cdef double HARMLESS = 4        # an update of the equilibrated matrix that needs no look at the pivot's row
 cdef double FAINT = 16          # times the null threshold
 
 
@@ -227,12 +229,27 @@ cdef void eliminate_two(Front* f, int k, int last, scalar* work) noexcept nogil:
         subtract_outer(n - k - 2, last - k - 2, y + k + 2, work + f.candidates + k + 2, 1, y + n + k + 2, n)
 
 
+cdef inline double threshold(const Front* f) noexcept nogil:
+    return STRICT if f.strict else THRESHOLD
+
+
+cdef bint suits_row(const Front* f, int k, int i, int last, double pivot, double rest,
+                    const scalar* tag) noexcept nogil:
+    """For a pivot in row i of a general front, beside which its column holds up to `rest`.
+
+    A test of the column alone lets a border grow by a factor with each link of a chain that is eliminated.
+    """
+    cdef double row = max(survey(f, 1, k, i, last, tag).largest, magnitude(entries(f, 0, i, tag)[i]))
+    return pivot >= threshold(f) * row or (not f.strict and rest * row <= HARMLESS * pivot)
+
+
 cdef bint is_stable_pair(const Front* f, int k, int i, int j, int last, const scalar* tag) noexcept nogil:
-    """Whether the pivot on the columns i < j keeps the multipliers below 1 / THRESHOLD."""
+    """Whether the pivot on the columns i < j keeps the multipliers below the threshold's reciprocal."""
     cdef scalar a = entries(f, 0, i, tag)[i], b = entries(f, 0, i, tag)[j], c = entries(f, 0, j, tag)[j]
     cdef double first = survey(f, 0, k, i, last, tag).largest, second = survey(f, 0, k, j, last, tag).largest
     cdef double bound = max(magnitude(c) * first + magnitude(b) * second, magnitude(b) * first + magnitude(a) * second)
-    return magnitude(b) > null_threshold(tag) and magnitude(<scalar>(a * c - b * mirror(f.kind, b))) > THRESHOLD * bound
+    cdef double determinant = magnitude(<scalar>(a * c - b * mirror(f.kind, b)))
+    return magnitude(b) > null_threshold(tag) and determinant > threshold(f) * bound
 
 
 cdef bint mend_pivot(Front* f, int k, int j, int last, double rest, const scalar* tag) noexcept nogil:
@@ -259,10 +276,13 @@ cdef int try_pivot(Front* f, int k, int j, int last, scalar* work) except -1 nog
     cdef double size = magnitude(pivot), null = null_threshold(work)
     require_finite(size + s.largest)
     # In a definite matrix with a unit diagonal no update exceeds one, however small its pivot is.
-    cdef bint stable = size >= THRESHOLD * s.largest or (f.definite and s.largest ** 2 <= 2 * real_part(pivot))
+    cdef bint stable = size >= threshold(f) * s.largest or (f.definite and s.largest ** 2 <= 2 * real_part(pivot))
+    if stable and f.kind == GENERAL:
+        stable = suits_row(f, k, j, last, size, s.largest, work)
     if mend_pivot(f, k, j, last, s.largest, work) or (stable and size > null):
         swap_both(f, k, j, work)
-    elif f.kind == GENERAL and s.best > null and s.best >= THRESHOLD * s.largest:
+    elif (f.kind == GENERAL and s.best > null and s.best >= threshold(f) * s.largest
+          and suits_row(f, k, s.partner, last, s.best, max(s.largest, size), work)):
         swap_both(f, k, j, work)
         swap_rows(f, k, j if s.partner == k else s.partner, work)
     elif f.kind != GENERAL and s.best > 0 and is_stable_pair(f, k, min(j, s.partner), max(j, s.partner), last, work):

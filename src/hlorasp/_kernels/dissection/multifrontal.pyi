@@ -25,6 +25,7 @@ class Forest:
     def take_root(self, front: int, kind: int, dtype: str) -> Subdomain: ...
 
 class Eliminator:
+    strict: bool
     def __init__(
         self,
         crew: Crew,

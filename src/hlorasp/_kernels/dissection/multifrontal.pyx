@@ -167,6 +167,7 @@ cdef class Eliminator:
     cdef readonly Crew crew
     cdef Kind kind
     cdef bint definite, narrow
+    cdef public bint strict
     cdef Py_UCS4 code
     cdef str dtype
     cdef object stored, arrays
@@ -299,6 +300,7 @@ cdef class Eliminator:
 cdef int begin_front(Eliminator self, Front* f, int size, int candidates, const scalar* tag) except -1 nogil:
     """All but the panel's values. The slots are yet to be listed."""
     f.kind, f.definite, f.candidates, f.odd, f.tally = self.kind, self.definite, candidates, False, &self.tally
+    f.strict = self.strict
     f.panel.size, f.panel.bits, f.panel.itemsize, f.panel.real = size, UNTILED, sizeof(scalar), parts_of(tag) == 1
     f.slots = <int*>take(&self.crew.scratch, size + candidates, sizeof(int))
     f.equations = f.slots + size

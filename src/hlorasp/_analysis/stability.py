@@ -1,0 +1,41 @@
+"""Whether an exact factor stands for its matrix to rounding, which no local rule for the pivots can promise."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.stats import Stats
+from .._base.types import Array
+from .._factor.factor import Factor
+from .._parallel.rows import Rows
+from .._parallel.threads import Pool
+from .scaled import Scaled
+
+# Backward errors by the factor's precision. They leave room for the growth that a threshold of 0.05 usually brings.
+_STABLE = {"double": 1e-12, "single": 5e-4}
+
+
+def is_stable(scaled: Scaled, factor: Factor, stats: Stats, pool: Pool) -> bool:
+    """By one solve. Its right-hand side is a product with the matrix, so that a singular matrix can pass."""
+    if stats.eps or stats.rank is not None or (stats.kind == "spd" and stats.algorithm == "dissection"):
+        return True
+    matrix, scale = scaled.matrix, scaled.scale
+    with np.errstate(all="ignore"):
+        b = matrix.multiply(probe(matrix) * scale.columns, pool)
+        x = replace(factor, fixed=None).apply(b[:, None], False, pool)[:, 0]
+        return is_solution(scaled, x if scaled.columns is None else scaled.columns.take(x), b, stats.precision, pool)
+
+
+def probe(matrix: Rows) -> Array:
+    return np.random.default_rng([5, matrix.team.rank]).uniform(-1, 1, matrix.count).astype(matrix.data.dtype)
+
+
+def is_solution(scaled: Scaled, x: Array, b: Array, precision: str, pool: Pool) -> bool:
+    """To rounding, in the largest norm of the scaled system."""
+    matrix, (rows, columns) = scaled.matrix, scaled.scale
+    sums = np.maximum(np.abs(rows) * matrix.row_norms(pool, columns, summed=True), 1)
+    parts = rows * (b - matrix.multiply(x, pool)) / sums, x / columns
+    residual, size = matrix.team.max([np.nan_to_num(np.abs(part).max(initial=0), nan=np.inf) for part in parts])
+    return bool(residual <= _STABLE[precision] * size < np.inf)
