@@ -1,6 +1,6 @@
 """The matching of rows to columns with the least total cost, by shortest augmenting paths."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, floor
 from libc.stdint cimport int64_t
 
 from .memory cimport Arena, Budget, drain, spend, take
@@ -9,6 +9,7 @@ import numpy as np
 
 cdef double COLUMN_EFFORT = 100  # flops that take about as long as a search spends on one column
 cdef double DEAD_END = -1        # the distance of a column through which no search can reach a free one
+cdef double HOP = 2.0 ** -31     # among paths of one cost the shortest wins, so that no search floods a plateau
 
 
 cdef struct Candidate:
@@ -86,7 +87,7 @@ cdef Candidate nearest_free_column(Search* s, int row) noexcept nogil:
     while True:
         for e in range(s.indptr[row], s.indptr[row + 1]):
             j = s.indices[e]
-            distance = at.distance + max(s.costs[e] - s.row_price[row] - s.column_price[j], 0.0)
+            distance = at.distance + HOP + (s.costs[e] - s.row_price[row] - s.column_price[j])
             if distance < s.distance[j] and distance < best.distance:
                 if s.distance[j] == INFINITY:
                     s.touched[s.ntouched] = j
@@ -97,7 +98,7 @@ cdef Candidate nearest_free_column(Search* s, int row) noexcept nogil:
                 else:
                     push(s, Candidate(distance, j))
         while True:
-            if s.nheap == 0 or s.heap[0].distance >= best.distance:
+            if s.nheap == 0 or s.heap[0].distance >= floor(best.distance):
                 return best
             at = pop(s)
             if at.distance == s.distance[at.column]:
@@ -109,18 +110,19 @@ cdef void augment(Search* s, int root) noexcept nogil:
     """Match one more row, if a path leads from it to a free column, and keep the prices valid."""
     cdef Candidate end = nearest_free_column(s, root)
     cdef int i, j, row
+    cdef double length = floor(end.distance)
     for i in range(s.ntouched):
         j = s.touched[i]
         if end.column < 0:
             s.distance[j] = DEAD_END
             continue
-        if s.distance[j] < end.distance:
-            s.column_price[j] -= end.distance - s.distance[j]
-            s.row_price[s.row_of[j]] += end.distance - s.distance[j]
+        if s.distance[j] < length:
+            s.column_price[j] -= length - floor(s.distance[j])
+            s.row_price[s.row_of[j]] += length - floor(s.distance[j])
         s.distance[j] = INFINITY
     j = end.column
     if j >= 0:
-        s.row_price[root] += end.distance
+        s.row_price[root] += length
     while j >= 0:
         row = s.reached_from[j]
         s.row_of[j] = row
@@ -128,7 +130,10 @@ cdef void augment(Search* s, int root) noexcept nogil:
 
 
 def cheapest_matching(const int64_t[::1] indptr, const int[::1] indices, const double[::1] costs):
-    """Each row's column, or -1 where no complete matching exists; and the dual prices of the rows and the columns."""
+    """Each row's column, or -1 where no complete matching exists; and the dual prices of the rows and the columns.
+
+    The costs are whole numbers, so that ties are exact: a search ends at the first free column that none can beat.
+    """
     cdef int i, n = indptr.shape[0] - 1
     result = np.full(n, -1, np.int32), np.zeros(n), np.zeros(n)
     if indices.shape[0] == 0:
