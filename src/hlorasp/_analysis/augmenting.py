@@ -15,7 +15,6 @@ from .._kernels.transversal import extend_forest
 from .._parallel.halo import by_rank, owners_of
 from .._parallel.rows import Numbering, Rows
 
-_UNIT = 1 / 32  # costs are rounded to multiples of this, so that sums are exact and ties are many
 _HOP = 2.0**-24  # of a unit: among paths of one cost the shortest wins, so that the trees share the free columns
 _FIRST_RADIUS = 0.5  # units
 _FARTHEST = 2.0**28  # units, up to which sums of hops are exact
@@ -35,8 +34,8 @@ class Forest:
 
 def cheapest_matching(costs: Rows) -> tuple[Array, Array, Array]:
     """Each own row's column by global number, or -1 if no complete matching exists; and the dual prices of the own
-    rows and columns."""
-    search, radius = _Search(costs.with_data(np.round(costs.data / _UNIT).astype(float))), _FIRST_RADIUS
+    rows and columns. The costs are whole numbers."""
+    search, radius = _Search(costs), _FIRST_RADIUS
     while free := costs.team.sum(np.count_nonzero(search.column_of < 0)):
         matched = search.phase(radius)
         if not matched and radius == _FARTHEST:
@@ -45,7 +44,7 @@ def cheapest_matching(costs: Rows) -> tuple[Array, Array, Array]:
             radius = min(4 * radius + 2.5, _FARTHEST)
     if not free:
         search.restore_prices()
-    return search.column_of, _UNIT * search.row_price, _UNIT * search.column_price
+    return search.column_of, search.row_price, search.column_price
 
 
 class _Search:

@@ -1,49 +1,118 @@
-"""The column permutation that puts large entries on a weak diagonal."""
+"""Large entries for the pivots where the diagonal is weak: by permuting the columns, or by pairing the unknowns."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, ranges
 from .._kernels import transversal
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Numbering, Rows, send_to_owners
 from .._parallel.threads import Pool
 from . import augmenting
-from .scaling import Scaling, scaled_entries
+from .parameters import PARAMETERS
+from .scaling import Scaling
+from .symmetry import Sides
 
-_WEAK_DIAGONAL = 0.1  # of the largest entry in its equilibrated row
-_WEAK_MATCH = 1e-3  # a matched entry below this calls for the matching's own scaling
-_SAFE_SCALES = 1e-250, 1e250
+
+class _Matching(NamedTuple):
+    columns: Array  # of each own row by global number, or -1
+    prices: tuple[Array, Array] | None  # logarithms that scale the matched entries to one, and none above; if complete
 
 
 def match_to_diagonal(
-    matrix: Rows, diagonal: Array, scaling: Scaling, pool: Pool
+    matrix: Rows, sides: Sides, diagonal: Array, scaling: Scaling, pool: Pool
 ) -> tuple[Permutation | None, Scaling]:
-    """For each row the column that should be its diagonal, or None if the diagonal is strong enough.
+    """For each row the column that should be its diagonal, or None if pivoting will cope with the diagonal as it is.
 
     The matching maximizes the product of the entries. If the scaling leaves a matched entry small, the matching's
     dual variables correct it.
     """
     team, numbering = matrix.team, matrix.numbering
-    if team.all((np.abs(diagonal) * scaling.rows * scaling.columns >= _WEAK_DIAGONAL).all()):
+    if not count_starved(sides, diagonal, scaling):
         return None, scaling
-    sizes = matrix.with_data(np.abs(scaled_entries(matrix, scaling.rows, scaling.columns, matrix.data.dtype, pool)))
-    sizes = sizes.select(sizes.data > 0)
-    costs = sizes.with_data(-np.log(sizes.data))
-    if team.size == 1:
-        columns, row_prices, column_prices = transversal.cheapest_matching(costs.indptr, costs.indices, costs.data)
-    else:
-        columns, row_prices, column_prices = augmenting.cheapest_matching(costs)
-    complete = team.all((columns >= 0).all())
-    if not complete:
+    columns, prices = _largest_product(matrix, scaling, pool)
+    if prices is None:
         columns[columns < 0] = _unmatched_columns(numbering, columns)
     matching = Permutation.of(numbering, columns)
-    if complete and team.max((row_prices + matching.take(column_prices)).max(initial=0)) > -np.log(_WEAK_MATCH):
-        with np.errstate(over="ignore", under="ignore"):
-            priced = Scaling(scaling.rows * np.exp(row_prices), scaling.columns * np.exp(column_prices))
-        if team.all(all(((_SAFE_SCALES[0] < scale) & (scale < _SAFE_SCALES[1])).all() for scale in priced)):
-            scaling = priced
+    if prices and team.max((prices[0] + matching.take(prices[1])).max(initial=0)) > -np.log(PARAMETERS.weak_match):
+        scaling = _corrected(matrix, scaling, *prices)
     return matching if team.any((columns != numbering.own_names()).any()) else None, scaling
+
+
+def pair_up(
+    sides: Sides, diagonal: Array, scaling: Scaling, kept: Array | None, pool: Pool
+) -> tuple[Array | None, Scaling]:
+    """For a symmetric matrix: each unknown's mate in a 2 x 2 pivot, or itself; and a scaling in which those are stable.
+
+    Pairs cost fill, so there are none unless many pivots would be delayed without. Those `kept` from another matrix
+    with this pattern stay while they are good. On several ranks there is only the scaling.
+    """
+    matrix = sides.rows
+    if count_starved(sides, diagonal, scaling) <= PARAMETERS.few_starved * matrix.numbering.total:
+        return kept, scaling
+    columns, prices = _largest_product(matrix, scaling, pool)
+    if prices:
+        mean = (prices[0] + prices[1]) / 2
+        scaling = Scaling(scale := _corrected(matrix, scaling, mean, mean).rows, scale)
+    if matrix.team.size > 1:
+        return None, scaling
+    sizes = np.abs(diagonal) * scaling.rows * scaling.columns
+    if kept is not None and _count_weak(matrix, sizes, scaling.rows, kept) <= PARAMETERS.few_stale * matrix.count:
+        return kept, scaling
+    return transversal.pair_along_cycles(columns, sizes, PARAMETERS.weak), scaling
+
+
+def count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> int:
+    """The unknowns with a weak diagonal that cannot count on a strong neighbour's elimination to fill it.
+
+    A strong unknown is shared evenly among the weak ones that it is coupled to. A pressure has two velocities or more
+    to itself. The multiplier of a state equation has one state at best, and must be eliminated along with that.
+    """
+    matrix, team, halo = sides.rows, sides.rows.team, sides.rows.numbering.halo
+    strong = np.abs(diagonal) * scaling.rows * scaling.columns >= PARAMETERS.weak
+    if not team.any(len(weak := np.flatnonzero(~strong))):
+        return 0
+    strong, rows, columns = halo.extend_all(strong, *scaling)
+    lengths = matrix.indptr[weak + 1] - matrix.indptr[weak]
+    entries = ranges(matrix.indptr[weak], lengths)
+    useful = strong[matrix.indices[entries]]
+    entries, i = entries[useful], np.repeat(weak, lengths)[useful]
+    j = matrix.indices[entries]
+    there, back = np.abs(matrix.data[entries]) * rows[i] * columns[j], np.abs(sides.transposed[entries]) * rows[j]
+    coupled = there * back * columns[i] >= PARAMETERS.weak**2
+    demands = np.bincount(j[coupled], minlength=len(strong)).astype(float)
+    halo.push(demands[matrix.count :].copy(), demands)
+    supplies = np.bincount(i[coupled], 1 / halo.extend(demands[: matrix.count])[j[coupled]], matrix.count)
+    return int(team.sum(np.count_nonzero(supplies[weak] < PARAMETERS.least_supply)))
+
+
+def _count_weak(matrix: Rows, diagonal: Array, scale: Array, mates: Array) -> int:
+    """Unknowns whose diagonal entry and whose link to their mate are both weak."""
+    links = np.abs(matrix.local()[np.arange(matrix.count), mates]) * scale * scale[mates]
+    return int(np.count_nonzero(np.maximum(diagonal, links) < PARAMETERS.weak))
+
+
+def _largest_product(matrix: Rows, scaling: Scaling, pool: Pool) -> _Matching:
+    unit, costs = PARAMETERS.cost_unit, np.empty(len(matrix.data))
+    arrays = matrix.indptr, matrix.indices, matrix.data, scaling.rows, matrix.numbering.halo.extend(scaling.columns)
+    pool.over_rows(transversal.costs_of, matrix.count, *arrays, unit, costs, smallest=matrix.grain)
+    graph = matrix.with_data(costs)
+    graph = graph if costs.max(initial=0) < np.inf else graph.select(costs < np.inf)
+    if matrix.team.size == 1:
+        columns, *prices = transversal.cheapest_matching(graph.indptr, graph.indices, graph.data)
+    else:
+        columns, *prices = augmenting.cheapest_matching(graph)
+    return _Matching(columns, (unit * prices[0], unit * prices[1]) if matrix.team.all((columns >= 0).all()) else None)
+
+
+def _corrected(matrix: Rows, scaling: Scaling, row_prices: Array, column_prices: Array) -> Scaling:
+    """Unless that leaves the range of the numbers."""
+    with np.errstate(over="ignore", under="ignore"):
+        priced = Scaling(scaling.rows * np.exp(row_prices), scaling.columns * np.exp(column_prices))
+    safe = all(((1 / PARAMETERS.largest_scale < scale) & (scale < PARAMETERS.largest_scale)).all() for scale in priced)
+    return priced if matrix.team.all(safe) else scaling
 
 
 def _unmatched_columns(numbering: Numbering, columns: Array) -> Array:

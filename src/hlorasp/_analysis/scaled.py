@@ -14,11 +14,12 @@ from .._factor.factor import Factor, Level, Placement
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Rows
+from .._parallel.team import Team
 from .._parallel.threads import Pool
 from .._partition.repartition import better_layout, better_owners, looks_symmetric
 from . import scaling
 from .fixed_rows import FixedRows, find_fixed_rows
-from .matching import match_to_diagonal
+from .matching import match_to_diagonal, pair_up
 from .symmetry import Sides, both_sides, detect_symmetry, stays_symmetric, verify_symmetry
 from .traits import Traits, survey
 
@@ -31,6 +32,12 @@ class Shape:
 
     columns: Permutation | None  # the matching to the diagonal
     fixed: Array | None  # rows
+    mates: Array | None = None  # in 2 x 2 pivots
+
+    def holds(self, old: Shape, team: Team) -> bool:
+        """Whether an ordering for the old one serves. It lacks the columns of the rows that were fixed then."""
+        covered = old.fixed is None or team.all(self.fixed is not None and np.isin(old.fixed, self.fixed).all())
+        return covered and self.columns is old.columns and (self.mates is None or self.mates is old.mates)
 
 
 @dataclass(eq=False)
@@ -46,10 +53,11 @@ class Scaled:
     fixed: FixedRows | None
     sides: Sides | None
     pool: Pool
+    mates: Array | None = None  # of the unknowns, each of which is ordered next to its own
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.columns, None if self.fixed is None else self.fixed.rows)
+        return Shape(self.columns, None if self.fixed is None else self.fixed.rows, self.mates)
 
     def pattern(self) -> Rows:
         """The matrix on a symmetric pattern."""
@@ -107,14 +115,17 @@ def scale_system(
         scale = scaling.equilibrate_symmetric(sides, diagonal, pool)
     if kind != "general" and options.kind == "auto":
         kind = kind if stays_symmetric(sides, system.dtype, kind, scale.columns, pool) else "general"
+    mates = None
+    if kind in ("hermitian", "symmetric"):
+        mates, scale = pair_up(sides, diagonal, scale, None if shape is None else shape.mates, pool)
     if kind == "general":
         scale = scaling.equilibrate_general(sides, pool)
         if shape is None:
-            columns, scale = match_to_diagonal(matrix, diagonal, scale, pool)
+            columns, scale = match_to_diagonal(matrix, sides, diagonal, scale, pool)
     if columns is not None:
         matrix, sides = _permuted(matrix, columns), None
         scale = scaling.Scaling(scale.rows, columns.take(scale.columns))
-    scaled = Scaled(system, kind, traits, matrix, scale, columns, fixed, sides, pool)
+    scaled = Scaled(system, kind, traits, matrix, scale, columns, fixed, sides, pool, mates)
     owners = better_owners(scaled.pattern()) if may_move else None
     del matrix, sides
     return scaled if owners is None else _redistributed(scaled, Halo.sending(system.team, owners))

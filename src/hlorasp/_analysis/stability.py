@@ -11,10 +11,8 @@ from .._base.types import Array
 from .._factor.factor import Factor
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
+from .parameters import PARAMETERS
 from .scaled import Scaled
-
-# Backward errors by the factor's precision. They leave room for the growth that a threshold of 0.05 usually brings.
-_STABLE = {"double": 1e-12, "single": 5e-4}
 
 
 def is_stable(scaled: Scaled, factor: Factor, stats: Stats, pool: Pool) -> bool:
@@ -38,4 +36,5 @@ def is_solution(scaled: Scaled, x: Array, b: Array, precision: str, pool: Pool) 
     sums = np.maximum(np.abs(rows) * matrix.row_norms(pool, columns, summed=True), 1)
     parts = rows * (b - matrix.multiply(x, pool)) / sums, x / columns
     residual, size = matrix.team.max([np.nan_to_num(np.abs(part).max(initial=0), nan=np.inf) for part in parts])
-    return bool(residual <= _STABLE[precision] * size < np.inf)
+    tolerance = PARAMETERS.stable_double if precision == "double" else PARAMETERS.stable_single
+    return bool(residual <= tolerance * size < np.inf)

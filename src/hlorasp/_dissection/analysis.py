@@ -29,7 +29,7 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
     team, top, crew = scaled.system.team, None, Crew(budget)
     if team.size > 1:
         top, scaled = analyse_top(scaled, budget, pool)
-    nodes = find_nodes(scaled.pattern(), pool, None if top is None else top.keep)
+    nodes = find_nodes(scaled.pattern(), pool, None if top is None else top.keep, scaled.mates)
     found: list[tuple[Ordering, Tree]] = []
 
     def add(ordering: Ordering) -> None:

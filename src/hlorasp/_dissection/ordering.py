@@ -59,15 +59,17 @@ class Ordering:
     splits: list[Split]
 
 
-def find_nodes(matrix: Rows, pool: Pool, keep: Array | None = None) -> Nodes:
-    """`matrix` has a symmetric pattern."""
+def find_nodes(matrix: Rows, pool: Pool, keep: Array | None = None, mates: Array | None = None) -> Nodes:
+    """`matrix` has a symmetric pattern. With `mates`, the nodes are the pairs of an unknown and its mate."""
     n, hubs = matrix.count, clusters.find_hubs(matrix)
     last = np.flatnonzero(hubs).astype(np.int32)
     if keep is not None:
         last = np.concatenate([np.setdiff1d(last, keep), keep]).astype(np.int32)
         hubs[keep] = True
     links, sizes, members = Adjacency(matrix.indptr, matrix.indices, None), np.ones(n, np.int32), None
-    labels = clusters.unknowns_by_node(matrix) if n >= _FEWEST_FOR_NODES else None
+    labels = None if mates is None else np.minimum(mates, np.arange(n, dtype=np.int32))
+    if labels is None and n >= _FEWEST_FOR_NODES:
+        labels = clusters.unknowns_by_node(matrix)
     if labels is not None:
         labels = clusters.isolate(labels, hubs)
         sizes, last = np.bincount(labels).astype(np.int32), labels[last]

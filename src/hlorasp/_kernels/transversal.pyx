@@ -1,9 +1,10 @@
 """The matching of rows to columns with the least total cost, by shortest augmenting paths."""
 
-from libc.math cimport INFINITY, floor
+from libc.math cimport INFINITY, floor, log
 from libc.stdint cimport int64_t
 
 from .memory cimport Arena, Budget, drain, spend, take
+from .scalars cimport magnitude, wide
 
 import numpy as np
 
@@ -60,7 +61,7 @@ cdef Candidate pop(Search* s) noexcept nogil:
 
 cdef void match_greedily(Search* s) noexcept nogil:
     """Set the first prices, and match along the entries whose reduced cost they make zero."""
-    cdef int i, j
+    cdef int i, j, anywhere
     cdef int64_t e
     for i in range(s.n):
         s.row_price[i], s.column_price[i], s.distance[i], s.row_of[i] = INFINITY, INFINITY, INFINITY, -1
@@ -69,12 +70,13 @@ cdef void match_greedily(Search* s) noexcept nogil:
     for i in range(s.n):
         for e in range(s.indptr[i], s.indptr[i + 1]):
             s.column_price[s.indices[e]] = min(s.column_price[s.indices[e]], s.costs[e] - s.row_price[i])
-    for i in range(s.n):
-        for e in range(s.indptr[i], s.indptr[i + 1]):
-            j = s.indices[e]
-            if s.row_of[j] < 0 and s.costs[e] - s.row_price[i] <= s.column_price[j]:
-                s.column_of[i], s.row_of[j] = j, i
-                break
+    for anywhere in range(2):  # the diagonal first
+        for i in range(s.n):
+            for e in range(s.indptr[i], s.indptr[i + 1] if s.column_of[i] < 0 else 0):
+                j = s.indices[e]
+                if (anywhere or j == i) and s.row_of[j] < 0 and s.costs[e] - s.row_price[i] <= s.column_price[j]:
+                    s.column_of[i], s.row_of[j] = j, i
+                    break
 
 
 cdef Candidate nearest_free_column(Search* s, int row) noexcept nogil:
@@ -159,6 +161,40 @@ def cheapest_matching(const int64_t[::1] indptr, const int[::1] indices, const d
                     spend(&arena, COLUMN_EFFORT * s.ntouched)
     finally:
         drain(&arena)
+    return result
+
+
+def costs_of(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+             const double[::1] rows, const double[::1] columns, double unit, double[::1] out):
+    """-log of each scaled entry, in whole units. It is infinite for a zero."""
+    cdef int i
+    cdef int64_t e
+    with nogil:
+        for i in range(first, last):
+            for e in range(indptr[i], indptr[i + 1]):
+                out[e] = floor(0.5 - log(magnitude(values[e]) * rows[i] * columns[indices[e]]) / unit)
+
+
+def pair_along_cycles(const int[::1] columns, const double[::1] diagonal, double weak):
+    """Each unknown's mate, or itself, from the matching of a symmetric matrix with these sizes on its diagonal.
+
+    An odd cycle leaves out its strongest unknown, and two strong ones need no pair.
+    """
+    cdef int i, j, k, length, start, n = columns.shape[0]
+    result = np.full(n, -1, np.int32)
+    cdef int[::1] mates = result, cycle = np.empty(n, np.int32)
+    with nogil:
+        for i in range(n):
+            j, length, start = i, 0, 0
+            while j >= 0 and mates[j] < 0:
+                mates[j] = cycle[length] = j
+                start = length if diagonal[j] > diagonal[cycle[start]] else start
+                j, length = columns[j], length + 1
+            start = start + 1 if j == i and length % 2 else 0
+            for k in range(length // 2):
+                j = cycle[(start + 2 * k) % length]
+                if min(diagonal[j], diagonal[columns[j]]) < weak:
+                    mates[j], mates[columns[j]] = columns[j], j
     return result
 
 

@@ -119,7 +119,7 @@ def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array | None:
 
     Pivots that are small beside a kept row wait to the end, and go in one dense step.
     """
-    nodes = find_nodes(scaled.pattern(), shop.pool, kept)
+    nodes = find_nodes(scaled.pattern(), shop.pool, kept, scaled.mates)
     order = by_dissection(nodes, shop.budget, shop.pool).order
     tree = make_tree(nodes, order, len(order) - len(kept), Crew(shop.budget))
     (subdomain,) = eliminate_interiors(tree, np.array([len(order) - len(kept)]), scaled, shop)

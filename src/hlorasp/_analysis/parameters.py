@@ -1,0 +1,21 @@
+"""The numerical constants of the matching, the pairs, the blocks and the check of a factor."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Parameters:
+    weak: float = 0.1  # an equilibrated entry below this makes a doubtful pivot
+    least_supply: float = 1.25  # strong neighbours that an unknown with a weak diagonal needs to itself
+    few_starved: float = 0.03  # share of the unknowns with less, up to which their delays cost less than pairs
+    few_stale: float = 0.1  # the same for those that kept pairs no longer serve, and a new ordering
+    cost_unit: float = 1 / 32  # the matching's logarithms are multiples of this, so that its sums are exact
+    weak_match: float = 1e-3  # a matched entry below this calls for the matching's own scaling
+    largest_scale: float = 1e250
+    small_block: int = 64  # unknowns of a diagonal block that is factored as a dense matrix
+    least_split: float = 0.01  # share of the unknowns outside the largest block, from which the blocks are used
+    stable_double: float = 1e-12  # the backward error of an exact factor; a threshold of 0.05 mostly leaves 1e-14
+    stable_single: float = 5e-4
+
+
+PARAMETERS = Parameters()
