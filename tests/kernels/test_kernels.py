@@ -157,7 +157,8 @@ def test_compression_and_complement(dtype, shape, by_svd, tolerance, cap, rank):
 @pytest.mark.parametrize("seed", range(5))
 def test_matching_is_the_cheapest(seed):
     rng = np.random.default_rng(seed)
-    dense = rng.random((60, 60)) * ((rng.random((60, 60)) < 0.08) | np.eye(60, dtype=bool)[rng.permutation(60)])
+    dense = rng.integers(1, 99, (60, 60)).astype(float)
+    dense *= (rng.random((60, 60)) < 0.08) | np.eye(60, dtype=bool)[rng.permutation(60)]
     costs = sp.csr_array(dense)
     columns = transversal.cheapest_matching(costs.indptr.astype(np.int64), costs.indices, costs.data)[0]
     dense[dense == 0] = np.inf

@@ -30,7 +30,7 @@ def matched(costs, mine):
 def test_matching_is_the_cheapest_and_its_prices_prove_it(layout, seed, shares):
     n, rng = 120, np.random.default_rng(seed)
     costs = with_rows_shuffled(systems.random_graph(n, 3, seed))
-    costs.data = rng.integers(1, 300, costs.nnz) / 8
+    costs.data = rng.integers(1, 300, costs.nnz) * 4.0
     dense = np.where(costs.toarray() > 0, costs.toarray(), np.inf)
     columns, row_prices, column_prices = matched(costs, layout(costs, shares))
     assert np.array_equal(np.sort(columns), np.arange(n))

@@ -30,7 +30,8 @@ def match_to_diagonal(
     dual variables correct it.
     """
     team, numbering = matrix.team, matrix.numbering
-    if not count_starved(sides, diagonal, scaling):
+    weak, starved = _count_starved(sides, diagonal, scaling)
+    if starved <= PARAMETERS.few_starved * weak:
         return None, scaling
     columns, prices = _largest_product(matrix, scaling, pool)
     if prices is None:
@@ -50,7 +51,7 @@ def pair_up(
     with this pattern stay while they are good. On several ranks there is only the scaling.
     """
     matrix = sides.rows
-    if count_starved(sides, diagonal, scaling) <= PARAMETERS.few_starved * matrix.numbering.total:
+    if _count_starved(sides, diagonal, scaling)[1] <= PARAMETERS.few_starved * matrix.numbering.total:
         return kept, scaling
     columns, prices = _largest_product(matrix, scaling, pool)
     if prices:
@@ -64,8 +65,8 @@ def pair_up(
     return transversal.pair_along_cycles(columns, sizes, PARAMETERS.weak), scaling
 
 
-def count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> int:
-    """The unknowns with a weak diagonal that cannot count on a strong neighbour's elimination to fill it.
+def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> list[int]:
+    """The unknowns with a weak diagonal, and those of them that cannot count on a strong neighbour to fill it.
 
     A strong unknown is shared evenly among the weak ones that it is coupled to. A pressure has two velocities or more
     to itself. The multiplier of a state equation has one state at best, and must be eliminated along with that.
@@ -73,7 +74,7 @@ def count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> int:
     matrix, team, halo = sides.rows, sides.rows.team, sides.rows.numbering.halo
     strong = np.abs(diagonal) * scaling.rows * scaling.columns >= PARAMETERS.weak
     if not team.any(len(weak := np.flatnonzero(~strong))):
-        return 0
+        return [0, 0]
     strong, rows, columns = halo.extend_all(strong, *scaling)
     lengths = matrix.indptr[weak + 1] - matrix.indptr[weak]
     entries = ranges(matrix.indptr[weak], lengths)
@@ -85,7 +86,7 @@ def count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> int:
     demands = np.bincount(j[coupled], minlength=len(strong)).astype(float)
     halo.push(demands[matrix.count :].copy(), demands)
     supplies = np.bincount(i[coupled], 1 / halo.extend(demands[: matrix.count])[j[coupled]], matrix.count)
-    return int(team.sum(np.count_nonzero(supplies[weak] < PARAMETERS.least_supply)))
+    return [int(total) for total in team.sum([len(weak), np.count_nonzero(supplies[weak] < PARAMETERS.least_supply)])]
 
 
 def _count_weak(matrix: Rows, diagonal: Array, scale: Array, mates: Array) -> int:

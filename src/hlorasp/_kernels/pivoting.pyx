@@ -1,15 +1,12 @@
 """Congruences that turn a diagonal block into the identity, or into signs and a remainder with no stable pivot."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport copysign, fabs, hypot, sqrt
 
 from .dense cimport Factors, column_squares, is_small, simd, subtract_outer
 from .lapack cimport cholesky, eigh, invert_lower, largest, solve_unit_upper
 from .memory cimport Arena, give_back, spend, take
 from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex128, conjugate, copy, inverse_root, is_double,
                        magnitude, mirror, real_part, roundoff, scalar, set_identity, sides_of, swap, times)
-
-cdef extern from "<complex.h>" nogil:
-    complex128 csqrt(complex128)
 
 cdef double DIAGONAL_PREFERENCE = 0.4  # a diagonal pivot is taken if it is this share of the largest entry beside it
 
@@ -22,6 +19,14 @@ cdef enum:
 cdef struct Pivot:
     int row
     int column
+
+
+cdef inline complex128 complex_root(complex128 z) noexcept nogil:
+    """Of z other than 0. Windows has no csqrt for this type."""
+    cdef double larger = sqrt((hypot(z.real, z.imag) + fabs(z.real)) / 2), smaller = fabs(z.imag) / (2 * larger)
+    if z.real < 0:
+        larger, smaller = smaller, larger
+    return larger + copysign(smaller, z.imag) * 1j
 
 
 cdef inline scalar* middle_of(const Reduction* block, const scalar* tag) noexcept nogil:
@@ -210,7 +215,7 @@ cdef int normalize_pivots(Arena* arena, Reduction* block, int remainder, const s
             pivot[0] = 1 if real_part(pivot[0]) > 0 else -1
             continue
         if scalar is not float and scalar is not double:
-            factors[i] = <scalar>(1 / csqrt(pivot[0]))
+            factors[i] = <scalar>(1 / complex_root(pivot[0]))
         factors[n + i] = 1 / (factors[i] * pivot[0])
         pivot[0] = 1
     for side in range(sides_of(block.kind)):
