@@ -54,6 +54,7 @@ class Scaled:
     sides: Sides | None
     pool: Pool
     mates: Array | None = None  # of the unknowns, each of which is ordered next to its own
+    strict: bool = False  # a factor has proved unstable: pivots must be nearly the largest of their rows and columns
 
     @property
     def shape(self) -> Shape:

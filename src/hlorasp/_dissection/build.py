@@ -29,6 +29,7 @@ def factor(
 ) -> tuple[Factor, Stats]:  # fmt: skip
     team = scaled.system.team
     shop = Workshop(team, scaled.kind, scaled.system.dtype, choice, budget, pool, progress)
+    shop.strict = scaled.strict
     clock, eps, modes = Clock(team), (choice.eps or 0.0) * dissection.can_compress, None
     progress.report("analysis", 1, 1)
     if eps and options.near_nullspace is not None and options.near_nullspace.shape[1]:

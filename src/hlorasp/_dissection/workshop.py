@@ -71,7 +71,7 @@ class Workshop:
         self.tally = {"negative": 0, "repairs": 0, "delayed": 0, "null": 0}
         self.lowest_pivot = 0.0
         self._tolerated = FEW_PIVOTS if choice.single_arithmetic else 2**31 - 1
-        self._strict, self._started = choice.strict, time.perf_counter()
+        self.strict, self._started = False, time.perf_counter()
 
     def side_by_side(self, work: Callable[[Crew, Any], T], tasks: list[Any]) -> list[T]:
         """Each task on a thread of its own. A single one has all the threads.
@@ -122,7 +122,7 @@ class Workshop:
 
         def run(crew: Crew, task: Any) -> tuple[list[Chunk], dict[str, Any]]:
             eliminator = Eliminator(crew, self.kind, self.definite, self.dtype, self.stored, length, self._tolerated)
-            eliminator.strict = self._strict
+            eliminator.strict = self.strict
             work(eliminator, task)
             return eliminator.finish(), eliminator.tally
 

@@ -66,9 +66,10 @@ def schur_complement(A: Matrix, keep: ArrayLike) -> Array:
         if len(kept) in (0, system.rows):
             return np.asarray(system.matrix.local()[kept][:, kept].toarray(), system.dtype)
         scaled = _scale(system, kept, pool)
+        exact = Choice("dissection", 0.0, False)
         for strict in (False, True):
-            exact = Choice("dissection", 0.0, False, strict=strict)
             shop = Workshop(system.team, scaled.kind, system.dtype, exact, Budget(None), pool, progress)
+            shop.strict = strict
             if (S := _eliminate(scaled, kept, shop)) is not None:
                 break
         else:
