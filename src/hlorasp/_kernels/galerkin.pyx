@@ -1,0 +1,257 @@
+"""The vertex level's passes over the values of a CSR matrix."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint8_t
+from libc.string cimport memset
+
+from .scalars cimport complex128, prefetch, scalar, square, wide
+from .sorting cimport sort
+
+import numpy as np
+
+cdef extern from "smoothing/smoothing.h":
+    enum: LARGEST_BLOCK
+
+MOST_COMPONENTS = LARGEST_BLOCK
+
+
+def diagonal_of(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                int ghosts_from, int earlier_ghosts, wide[::1] diagonal, uint8_t[::1] alone):
+    """The diagonal, and the rows whose other entries are all zero. Ghosts before `earlier_ghosts` lead a sorted row."""
+    cdef int i, j
+    cdef int64_t e, low, high
+    with nogil:
+        for i in range(first, last):
+            low, high = indptr[i], indptr[i + 1]
+            while low < high:
+                e = (low + high) >> 1
+                j = indices[e]
+                low, high = (e + 1, high) if j < i or ghosts_from <= j < earlier_ghosts else (low, e)
+            diagonal[i] = values[low] if low < indptr[i + 1] and indices[low] == i else 0
+            e = indptr[i]
+            while e < indptr[i + 1] and (values[e] == 0 or indices[e] == i):
+                e += 1
+            alone[i] = e == indptr[i + 1]
+
+
+def select(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+           const int[::1] rows, const int[::1] names, const double[::1] row_scale, const double[::1] scale):
+    """The lengths, columns and scaled values of some rows, in the columns that have a name. Row -1 is empty."""
+    cdef int k, i
+    cdef int64_t e, begin, filled = 0, room = 0
+    for k in range(first, last):
+        room += indptr[rows[k] + 1] - indptr[rows[k]] if rows[k] >= 0 else 0
+    arrays = np.empty(last - first, np.int32), np.empty(room, np.int32), np.empty(room, values.base.dtype)
+    cdef int[::1] lengths = arrays[0], columns = arrays[1]
+    cdef wide[::1] out = arrays[2]
+    with nogil:
+        for k in range(first, last):
+            i, begin = rows[k], filled
+            for e in range(indptr[i] if i >= 0 else 0, indptr[i + 1]):
+                if names[indices[e]] >= 0:
+                    columns[filled], out[filled] = names[indices[e]], values[e] * (row_scale[i] * scale[indices[e]])
+                    filled += 1
+            lengths[k - first] = <int>(filled - begin)
+    return arrays[0], arrays[1][:filled], arrays[2][:filled]
+
+
+def relax(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values, const int[::1] rows,
+          const int[::1] label, wide[::1] x):
+    """A Gauss-Seidel sweep over these rows for a zero load, through the entries between unknowns of one label."""
+    cdef int k, i
+    cdef int64_t e
+    cdef wide total, pivot
+    with nogil:
+        for k in range(rows.shape[0]):
+            i, total, pivot = rows[k], 0, 0
+            for e in range(indptr[i], indptr[i + 1]):
+                if indices[e] == i:
+                    pivot = values[e]
+                elif label[indices[e]] == label[i]:
+                    total -= values[e] * x[indices[e]]
+            if pivot != 0:
+                x[i] = total / pivot
+
+
+cdef inline void fetch_row(const int64_t* indptr, const int* indices, const void* values, int itemsize,
+                           int i) noexcept nogil:
+    """Rows are read out of order, so the hardware does not see the next one coming."""
+    cdef int line
+    if i >= 0:
+        for line in range(4):
+            prefetch(<const char*>values + indptr[i] * itemsize + 64 * line)
+        prefetch(indices + indptr[i])
+        prefetch(indices + indptr[i] + 16)
+
+
+def triple_product(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                   left, right, const wide[::1] weights, int fine_count, int coarse_count):
+    """The lengths, sorted columns and values of rows of ``left @ A @ right``. `weights` are the values of `right`."""
+    cdef const int64_t[::1] left_starts = left[0], right_starts = right[0]
+    cdef const int[::1] sources = left[1], targets = right[1]
+    cdef const double[::1] factors = left[2]
+    dtype = values.base.dtype
+    sizes, names, entries = np.empty(last - first, np.int32), np.empty(0, np.int32), np.empty(0, dtype)
+    cdef int[::1] lengths = sizes, columns, met = np.empty(fine_count + 1, np.int32)
+    cdef uint8_t[::1] seen = np.zeros(fine_count, np.uint8), listed = np.zeros(coarse_count, np.uint8)
+    cdef wide[::1] out, wide_row = np.zeros(fine_count, dtype), row = np.zeros(coarse_count, dtype)
+    cdef int i = first, j, c, k, count, length
+    cdef int64_t s, e, room, filled = 0
+    cdef double factor
+    while i < last:
+        room = filled + coarse_count + 1 + (last - i) * (2 * filled // (i - first) if i > first else 128)
+        names, entries = _grown(names, filled, room), _grown(entries, filled, room)
+        columns, out = names, entries
+        with nogil:
+            while i < last and filled + coarse_count < room:
+                count = length = 0
+                for s in range(left_starts[i], left_starts[i + 1]):
+                    if s + 2 < sources.shape[0]:
+                        fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), sources[s + 2])
+                    factor = factors[s]
+                    for e in range(indptr[sources[s]], indptr[sources[s] + 1]):
+                        j = indices[e]
+                        wide_row[j] += factor * values[e]
+                        met[count] = j
+                        count += 1 - seen[j]
+                        seen[j] = 1
+                for k in range(count):
+                    j = met[k]
+                    for e in range(right_starts[j], right_starts[j + 1]):
+                        c = targets[e]
+                        row[c] += wide_row[j] * weights[e]
+                        columns[filled + length] = c
+                        length += 1 - listed[c]
+                        listed[c] = 1
+                    wide_row[j], seen[j] = 0, 0
+                sort(&columns[filled], length)
+                for e in range(filled, filled + length):
+                    out[e] = row[columns[e]]
+                    row[columns[e]], listed[columns[e]] = 0, 0
+                lengths[i - first] = length
+                i, filled = i + 1, filled + length
+    return sizes, names[:filled], entries[:filled]
+
+
+def _grown(array, filled, room):
+    larger = np.empty(room, array.dtype)
+    larger[:filled] = array[:filled]
+    return larger
+
+
+# In the next two, slot s of the vectors holds component s % size of node s // size, and `rows` gives its row or -1.
+# The nodes before a node are those with lower numbers, and the ghosts from `early` on.
+
+def count_blocks(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const int[::1] rows,
+                 const int[::1] node, int size, int nodes, int early, const int[::1] chunks, const int[:, ::1] spans,
+                 int[::1] before, int[::1] behind):
+    """The blocks on both sides of the diagonal in some chunks. `spans` has the nodes of each chunk's colour.
+
+    Returns whether no block couples two chunks of one colour.
+    """
+    cdef int[::1] marks = np.full(nodes + 1, -1, np.int32)
+    cdef int* mark = &marks[0] + 1
+    cdef int chunk, i, j, lower, total, fresh, near, inside, clashes = 0
+    cdef unsigned begin, length, colour, span
+    cdef int64_t s, e
+    with nogil:
+        for chunk in range(first, last):
+            begin, length = chunks[chunk], chunks[chunk + 1] - chunks[chunk]
+            colour, span = spans[chunk, 0], spans[chunk, 1] - spans[chunk, 0]
+            for i in range(chunks[chunk], chunks[chunk + 1]):
+                lower, total, marks[0], mark[i] = 0, 0, i, i
+                for s in range(<int64_t>i * size, <int64_t>(i + 1) * size):
+                    if s + 4 < rows.shape[0] and rows[s + 4] >= 0:
+                        prefetch(&indices[0] + indptr[rows[s + 4]])
+                        prefetch(&indices[0] + indptr[rows[s + 4]] + 16)
+                    for e in range(indptr[rows[s]] if rows[s] >= 0 else 0, indptr[rows[s] + 1]):
+                        j = node[indices[e]]
+                        fresh, mark[j] = mark[j] != i, i
+                        total += fresh
+                        lower += fresh & ((j < i) | (j >= early))
+                        near, inside = <unsigned>j - colour < span, <unsigned>j - begin < length
+                        clashes |= near ^ inside
+                before[i], behind[i] = lower, total - lower
+    return not clashes
+
+
+def fill_blocks(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                const int[::1] rows, const int[::1] node, const int[::1] slot, int size, int nodes, int early,
+                const double[::1] row_scale, const double[::1] scale, lower, upper, scalar[::1] inverses):
+    """Copy the scaled rows of some nodes into two `Blocks`, and invert their diagonal blocks."""
+    cdef const int64_t[::1] lower_starts = lower.starts, upper_starts = upper.starts
+    cdef int[::1] lower_columns = lower.columns, upper_columns = upper.columns
+    cdef scalar[::1] lower_values = lower.values, upper_values = upper.values
+    cdef int[::1] marks = np.full(nodes, -1, np.int32)
+    cdef size_t[::1] places = np.empty(nodes, np.uintp)  # of each node's block in this row
+    cdef int i, j, r, c, row, side, area = size * size, end = upper_starts.shape[0] - 2
+    cdef int64_t e
+    cdef int* columns[2]
+    cdef scalar* blocks[2]
+    cdef scalar own[LARGEST_BLOCK * LARGEST_BLOCK]
+    cdef double factor
+    with nogil:
+        for i in range(first, last):
+            columns[0], blocks[0] = &lower_columns[0] + lower_starts[i], &lower_values[lower_starts[i] * area]
+            columns[1] = &upper_columns[0] + upper_starts[end - i]
+            blocks[1] = &upper_values[upper_starts[end - i] * area]
+            memset(own, 0, area * sizeof(scalar))
+            marks[i], places[i] = i, <size_t>own
+            for r in range(size):
+                row = rows[<int64_t>i * size + r]
+                if <int64_t>i * size + r + 3 < rows.shape[0]:
+                    fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), rows[<int64_t>i * size + r + 3])
+                if row < 0:
+                    own[r * size + r] = 1
+                    continue
+                factor = row_scale[row]
+                for e in range(indptr[row], indptr[row + 1]):
+                    c = indices[e]
+                    j = node[c]
+                    if j < 0:
+                        continue
+                    if marks[j] != i:
+                        side = (j > i) & (j < early)
+                        marks[j], places[j], columns[side][0] = i, <size_t>blocks[side], j
+                        columns[side] += 1
+                        blocks[side] += area
+                    store(values[e] * (factor * scale[c]), <scalar*>places[j] + (slot[c] - j * size) * size + r)
+            invert(size, own, &inverses[<int64_t>i * area])
+
+
+cdef void invert(int n, const scalar* block, scalar* inverse) noexcept nogil:
+    """By Gauss and Jordan in double precision. A singular block is replaced by its diagonal."""
+    cdef complex128 a[LARGEST_BLOCK][2 * LARGEST_BLOCK]
+    cdef complex128 factor
+    cdef int i, j, k, pivot
+    if n == 1:
+        inverse[0] = 1 / block[0] if block[0] != 0 else 0
+        return
+    for i in range(n):
+        for j in range(n):
+            a[i][j], a[i][n + j] = block[j * n + i], i == j
+    for k in range(n):
+        pivot = k
+        for i in range(k + 1, n):
+            pivot = i if square(a[i][k]) > square(a[pivot][k]) else pivot
+        if not 0 < square(a[pivot][k]) < INFINITY:
+            for i in range(n * n):
+                inverse[i] = 1 / block[i] if i % (n + 1) == 0 and block[i] != 0 else 0
+            return
+        factor = 1 / a[pivot][k]
+        for j in range(k, 2 * n):
+            a[pivot][j], a[k][j] = a[k][j], a[pivot][j] * factor
+        for i in range(n):
+            factor = a[i][k]
+            for j in range(k, 2 * n if i != k else 0):
+                a[i][j] -= factor * a[k][j]
+    for i in range(n):
+        for j in range(n):
+            store(a[i][n + j], &inverse[j * n + i])
+
+
+cdef inline void store(wide value, scalar* target) noexcept nogil:
+    if wide is complex128 and (scalar is float or scalar is double):
+        target[0] = value.real
+    else:
+        target[0] = <scalar>value

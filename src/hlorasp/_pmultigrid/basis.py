@@ -1,0 +1,119 @@
+"""What the matrix tells about the elements' basis: its kind, each unknown's component, and its unit.
+
+A stiffness matrix nearly annihilates each component's constant. In a Lagrange basis that is all ones, unless the
+unknowns have units of their own. In a hierarchical basis it is ones on the vertices.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._base.types import Array, ranges
+from .._kernels import galerkin, mesh
+from .overlap import MESHED, Overlap
+from .parameters import PARAMETERS
+from .topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    hierarchical: bool
+    component: Array  # of each unknown of the overlap; -1 unless it is meshed
+    constant: Array | None = None  # in a Lagrange basis, unless it is all ones
+
+
+def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: complex, order: Array) -> Basis:
+    """`scale` brings the diagonal's moduli to one. In `order` each group has neighbours before it."""
+    groups, components = topology.groups, topology.components
+    component = np.full(overlap.count, -1, np.int32)
+    component[groups.members] = (
+        np.arange(len(groups.members)) - np.repeat(groups.starts[:-1], groups.sizes)
+    ) % components
+    vertex, rows = topology.of_unknowns(topology.vertex), overlap.sample(topology.of_unknowns(topology.fine))
+    ones = np.ones(overlap.count)
+    defect = _defect(overlap, rows, component, ones)
+    if not defect < PARAMETERS.annihilated and _hat_coupling(overlap, vertex, scale, phase) < PARAMETERS.hat_coupling:
+        return Basis(True, component)
+    if components > 1:
+        odd = np.flatnonzero(groups.sizes != components)
+        component = _voted(overlap, topology, scale, component, np.tile(odd, 2))
+        defect = _defect(overlap, rows, component, ones)
+    if components > 1 and not defect < PARAMETERS.annihilated:
+        voted = _voted(overlap, topology, scale, np.full_like(component, -1), np.tile(order, 2))
+        if _coherence(overlap, rows, voted, scale) > 1.1 * _coherence(overlap, rows, component, scale):
+            component = voted
+    return Basis(False, component, recover_constant(overlap, rows, component, scale))
+
+
+def _entries(overlap: Overlap, rows: Array) -> tuple[Array, Array, Array]:
+    """For each entry of these rows: which of them it is in, its column and its value."""
+    lengths = overlap.indptr[rows + 1] - overlap.indptr[rows]
+    at = ranges(overlap.indptr[rows], lengths)
+    return np.repeat(np.arange(len(rows)), lengths), overlap.indices[at], overlap.values[at]
+
+
+def _defect(overlap: Overlap, rows: Array, component: Array, constant: Array) -> float:
+    """A typical row's product with the constant of its own component, over the same in moduli."""
+    row, columns, values = _entries(overlap, rows)
+    terms = values * constant[columns] * (component[columns] == component[rows][row])
+    real, imaginary, size = (np.bincount(row, part, len(rows)) for part in (terms.real, terms.imag, np.abs(terms)))
+    return overlap.median(np.hypot(real, imaginary) / np.where(size > 0, size, np.nan))
+
+
+def _coherence(overlap: Overlap, rows: Array, component: Array, scale: Array) -> float:
+    """The share of a typical row's coupling that stays in its component, whatever the units."""
+    row, columns, values = _entries(overlap, rows)
+    squares = np.abs(values * scale[columns] * scale[rows][row]) ** 2 * (columns != rows[row])
+    total = np.bincount(row, squares, len(rows))
+    own = np.bincount(row, squares * (component[columns] == component[rows][row]), len(rows))
+    return overlap.median(own / np.where(total > 0, total, np.nan))
+
+
+def _hat_coupling(overlap: Overlap, vertex: Array, scale: Array, phase: complex) -> float:
+    """A typical vertex's scaled entries with the other vertices, added up. It does not depend on the units."""
+    rows = overlap.sample(vertex)
+    row, columns, values = _entries(overlap, rows)
+    terms = (values / phase).real * scale[columns] * scale[rows][row] * (vertex[columns] & (columns != rows[row]))
+    return overlap.median(np.bincount(row, terms, len(rows)))
+
+
+def _voted(overlap: Overlap, topology: Topology, scale: Array, component: Array, order: Array) -> Array:
+    groups, component = topology.groups, component.copy()
+    component[groups.members[ranges(groups.starts[order], groups.sizes[order])]] = -1
+    mesh.vote_components(
+        overlap.indptr, overlap.indices, overlap.values, scale, groups.starts, groups.members, order.astype(np.int32),
+        topology.components, component,
+    )  # fmt: skip
+    return component
+
+
+def recover_constant(overlap: Overlap, rows: Array, component: Array, scale: Array) -> Array | None:
+    """The constant in the unknowns' units, times some smooth function, by relaxation; or None, if ones will do.
+
+    A mass term leaves a defect too, but one that relaxation does not lessen.
+    """
+    ones = np.ones(overlap.count)
+    defect = _defect(overlap, rows, component, ones)
+    if not defect >= PARAMETERS.annihilated:
+        return None
+    constant = scale if _defect(overlap, rows, component, scale) < defect else ones
+    meshed = (np.flatnonzero(overlap.roles[overlap.own] == MESHED) + overlap.own.start).astype(np.int32)
+    for sweep in range(PARAMETERS.unit_sweeps):
+        relaxed = constant.astype(overlap.values.dtype)
+        galerkin.relax(overlap.indptr, overlap.indices, overlap.values, meshed, component, relaxed)
+        usable = np.isfinite(relaxed) & (relaxed != 0)
+        constant = overlap.spread(np.where(usable, np.abs(relaxed), constant)[overlap.own], 1)
+        if sweep == 2 and not _defect(overlap, rows, component, constant) < defect / 3:
+            return None
+    return constant
+
+
+def recover_left_constant(overlap: Overlap, topology: Topology, basis: Basis, scale: Array) -> Array | None:
+    """The same for the equations. The overlap has all entries of the own columns, if the pattern is symmetric."""
+    flipped = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2).tocsc()
+    indptr, indices = flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32, copy=False)
+    transposed = replace(overlap, indptr=indptr, indices=indices, values=flipped.data)
+    return recover_constant(transposed, overlap.sample(topology.of_unknowns(topology.fine)), basis.component, scale)

@@ -1,0 +1,25 @@
+"""The vertex level's tuning constants. None of them decides whether an answer is right."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameters:
+    sampled_rows: int = 200  # for the first look, and for each test of the basis
+    weak_diagonal: float = 0.01  # of an equilibrated row: below it the row is a constraint
+    larger: float = 1.3  # a vertex has at least this many times the neighbours of one of its edges
+    holes: tuple[float, ...] = (0.0, 0.15, 0.3)  # shares of a row that a container may lack, tried in turn
+    likeness: float = 0.7  # the least share of columns that two unknowns of a node have in common
+    least_fine: float = 0.3  # of the unknowns; with fewer the matrix lacks the structure
+    enough_fine: float = 0.65  # no more holes are allowed for once this share is fine
+    annihilated: float = 2e-3  # a row's sum over the sum of its moduli, if the vector is the constant
+    hat_coupling: float = -0.65  # a scaled vertex's sum over the other vertices: -1 if hierarchical, over -0.4 if not
+    unit_sweeps: int = 40  # that recover the constant in unknown units
+    chunk_entries: int = 24_000  # of the matrix, in the nodes that a thread sweeps at a time
+    sweeps: int = 1  # of Gauss-Seidel on each side of the coarse correction
+    probe_unknowns: int = 1500  # in the patches on which the smoother is tried
+    probe_sweeps: int = 12
+    most_iterations: int = 150  # that may be expected, unless the caller names the algorithm
+
+
+PARAMETERS = Parameters()
