@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -15,9 +16,10 @@ from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
 from .._kernels.dissection.multifrontal import Eliminator, Forest
 from .._kernels.dissection.subdomain import Subdomain
+from .._kernels.runtime import thread_number
 from .stages import Chunk
-from .tree import Tree, share_out
-from .workshop import PendingLevel, Workshop, even_shares
+from .tree import Tree, cut_into_tasks
+from .workshop import PendingLevel, Workshop
 
 _REPORTS = 50  # of progress, on one level
 _NOTHING = np.zeros(0, np.int32)
@@ -34,24 +36,29 @@ def eliminate_all(tree: Tree, scaled: Scaled, shop: Workshop) -> None:
 
 
 def _eliminate_forest(tree: Tree, forest: Forest, shop: Workshop) -> list[list[list[Chunk]]]:
-    """Subtrees side by side, and then the fronts above them with all threads."""
-    tasks, top = share_out(tree, shop.pool)
-    whole, done = max(tree.effort[-1], 1), 0.0
+    tasks = cut_into_tasks(tree)
+    task = _fronts_task(tree, forest, tasks.cuts, shop)
+    chunks = shop.eliminate(task, range(len(tasks.cuts) - 1), len(tree.order), tree.effort[-1], tasks.edges)
+    return [[[chunk for i in task for chunk in chunks[i]] for task in stage] for stage in tasks.stages()]
 
-    def work(eliminator: Eliminator, spans: list[range]) -> None:
+
+def _fronts_task(tree: Tree, forest: Forest, cuts: Array, shop: Workshop) -> Callable[[Eliminator, int], None]:
+    """Task i eliminates the fronts cuts[i] .. cuts[i + 1]. All store in one allocation, which gets huge pages."""
+    room, whole, done = tree.room(cuts, shop.sides), max(tree.effort[-1], 1), 0.0
+    shop.budget.reserve(int(room[:, -1] @ [16, 4, shop.stored.itemsize]))
+    arrays = np.empty((room[0, -1], 4), np.int32), np.empty(room[1, -1], np.int32), np.empty(room[2, -1], shop.stored)
+    parts, ends = room.T.tolist(), cuts.tolist()
+
+    def task(eliminator: Eliminator, i: int) -> None:
         nonlocal done
-        eliminator.expect(*tree.room(spans, shop.sides))
-        for span in spans:
-            for first, last in _steps(tree, span, shop):
-                eliminator.eliminate(forest, first, last)
-                if spans is tasks[0] or spans is top:  # the calling thread's
-                    done += (tree.effort[last] - tree.effort[first]) * (1 if spans is top else len(tasks))
-                    shop.report(min(done / whole, 1))
+        eliminator.store_in(*(array[a:b] for array, a, b in zip(arrays, parts[i], parts[i + 1], strict=True)))
+        for first, last in _steps(tree, range(ends[i], ends[i + 1]), shop):
+            eliminator.eliminate(forest, first, last)
+            done += tree.effort[last] - tree.effort[first]
+            if thread_number() == 0:
+                shop.report(min(done / whole, 1))
 
-    stages = [shop.eliminate(work, tasks, len(tree.order))]
-    if top:
-        stages.append(shop.eliminate(work, [top], len(tree.order)))
-    return stages
+    return task
 
 
 def _steps(tree: Tree, span: range, shop: Workshop) -> list[tuple[int, int]]:
@@ -85,23 +92,17 @@ def eliminate_interiors(tree: Tree, ends: Array | None, scaled: Scaled, shop: Wo
     touched = [np.unique(boundary[ranges(tree.starts[some], tree.table[2][some])]) for some in roots]
     owned = _share_interface(tree, touched, scaled, sides, shop)
     subdomains: list[Subdomain] = [None] * len(spans)  # type: ignore[list-item]
+    fronts = None if stages else _fronts_task(tree, forest, np.array(cuts), shop)
 
-    def work(eliminator: Eliminator, share: range) -> None:
-        if not stages:
-            eliminator.expect(*tree.room(spans[share.start : share.stop], shop.sides))
-        for i in share:
-            if not stages:
-                eliminator.eliminate(forest, spans[i].start, spans[i].stop)
-            children = [forest.take_root(int(root), shop.kind, shop.dtype.char) for root in roots[i]]
-            own = owned[i]
-            whole = len(children) == 1 and len(touched[i]) == len(own.slots)
-            subdomains[i] = one = children[0] if whole else eliminator.merge(children, _NOTHING, own.slots)
-            one.add_entries(own.rows + one.delayed, own.columns + one.delayed, own.values)
-            if share.start == 0 and not stages:
-                shop.report(i / len(share))
+    def work(eliminator: Eliminator, i: int) -> None:
+        if fronts is not None:
+            fronts(eliminator, i)
+        children, own = [forest.take_root(int(root), shop.kind, shop.dtype.char) for root in roots[i]], owned[i]
+        whole = len(children) == 1 and len(touched[i]) == len(own.slots)
+        subdomains[i] = one = children[0] if whole else eliminator.merge(children, _NOTHING, own.slots)
+        one.add_entries(own.rows + one.delayed, own.columns + one.delayed, own.values)
 
-    tasks = even_shares(np.diff(tree.effort[cuts]) + 1, shop.pool.size)
-    stage = shop.eliminate(work, tasks, len(tree.order))
+    stage = shop.eliminate(work, range(len(spans)), len(tree.order), tree.effort[-1])
     shop.add_level(PendingLevel(tree.order, renumber(subdomains), [], [*stages, stage], len(spans)))
     return subdomains
 

@@ -15,12 +15,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._base.options import KINDS
-from .._base.types import Array, ranges
+from .._base.types import Array, ranges, starts_of
 from .._kernels.crew import Crew
 from .._kernels.dissection import bases, interfaces
 from .._kernels.dissection.subdomain import Subdomain
@@ -29,8 +29,7 @@ from .parameters import PARAMETERS
 from .stages import Chunk
 from .workshop import Workshop, even_shares
 
-T = TypeVar("T")
-
+_TASK_ENTRIES = 200_000  # entries that are worth a task
 _GENERAL, _HERMITIAN = KINDS.index("general"), KINDS.index("hermitian")
 
 
@@ -49,24 +48,24 @@ def compress(
     subdomains: list[Subdomain], interface: Interface, eps: float, modes: Array | None, shop: Workshop
 ) -> tuple[list[Chunk], Array]:
     """Replace the subdomains, and the rows of the near-nullspace `modes`. Returns the factor's part, and the ranks."""
-    flat = (2 + shop.sides + shop.pool.size) * int(interface.offsets[-1]) * shop.dtype.itemsize
+    flat = ((2 + shop.sides) * int(interface.offsets[-1]) + int(interface.parts.offsets[-1])) * shop.dtype.itemsize
     shop.budget.reserve(flat)
     sharing, own = interface.sharing, interface.sharing.own
-    blocks = np.zeros(interface.offsets[-1], shop.dtype)
-    for subdomain, side in zip(subdomains, interface.sides, strict=True):
-        if len(side.slots):
-            table = interface.table(side, interface.sizes, interface.sizes)
-            _kernels(interface).add_diagonal_blocks(subdomain, side.order, table, blocks)
-    sharing.blocks.collect(blocks)
+
+    def add_diagonal(crew: Crew, i: int, parts: Array) -> None:
+        table = interface.table(i, interface.sizes, interface.sizes)
+        _kernels(interface).add_diagonal_blocks(subdomains[i], interface.sides[i].order, table, parts)
+
+    blocks = _summed(add_diagonal, interface, shop)
     transforms = _scale(blocks, interface, shop)
     grams = _coupling_grams(subdomains, interface, transforms, shop)
     images = None if modes is None else _times_modes(subdomains, interface, modes)
 
-    def split(crew: Crew, clusters: range) -> None:
-        for cluster in own[clusters.start : clusters.stop].tolist():
+    def split(crew: Crew, clusters: Array) -> None:
+        for cluster in clusters.tolist():
             _split(crew, cluster, interface, blocks, grams, transforms, eps, modes, images, shop.kind)
 
-    shop.side_by_side(split, even_shares(interface.sizes[own] ** 3.0, shop.pool.size))
+    _over_clusters(split, interface, shop)
     _spread(transforms, interface, shop)
     sharing.rows.spread(*[] if modes is None else [modes])
     _coarsen(subdomains, interface, transforms, shop)
@@ -88,45 +87,59 @@ def _spread(transforms: Transforms, interface: Interface, shop: Workshop) -> Non
 def _scale(blocks: Array, interface: Interface, shop: Workshop) -> Transforms:
     sizes, left = interface.sizes, np.empty_like(blocks)
     right = np.empty_like(blocks) if shop.kind == _GENERAL else left
-    own, forms = interface.sharing.own, np.full(len(sizes), FULL)
+    forms = np.full(len(sizes), FULL)
 
-    def work(crew: Crew, share: range) -> None:
-        clusters = own[share.start : share.stop]
+    def work(crew: Crew, clusters: Array) -> None:
         definite = bases.normalize_blocks(
             crew, shop.kind, clusters, sizes, interface.offsets, blocks, left, right, PARAMETERS.scaling_floor
         )
         forms[clusters] = np.where(definite, TRIANGULAR, FULL)
 
-    shop.side_by_side(work, even_shares(sizes[own] ** 3.0, shop.pool.size))
+    _over_clusters(work, interface, shop)
     scales = Transforms(left, right, forms, sizes.copy(), np.zeros_like(sizes))
     _spread(scales, interface, shop)
     return scales
 
 
-def _over_subdomains(interface: Interface, shop: Workshop, work: Callable[[Crew, list[int]], T]) -> list[T]:
-    costs = np.array([len(side.slots) for side in interface.sides]) ** 3.0 + 1
-    shares = [[i for i in share if costs[i] > 1] for share in even_shares(costs, shop.pool.size)]
-    return shop.side_by_side(work, shares)
+def _over_clusters(work: Callable[[Crew, Array], None], interface: Interface, shop: Workshop) -> None:
+    """This rank's own, the largest first, since no thread can help with one."""
+    own = interface.sharing.own[np.argsort(-interface.sizes[interface.sharing.own], kind="stable")]
+    flops = 10 * interface.sizes[own] ** 3.0
+    tasks = [own[share.start : share.stop] for share in even_shares(flops, PARAMETERS.least_task)]
+    shop.side_by_side(work, tasks, flops.sum())
+
+
+def _over_subdomains(work: Callable[[Crew, int], None], interface: Interface, shop: Workshop) -> None:
+    sizes = np.array([len(side.slots) for side in interface.sides])
+    tasks = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
+    shop.side_by_side(work, tasks, 100 * (sizes**2.0).sum())
+
+
+def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, shop: Workshop) -> Array:
+    """Each cluster's block, given how a subdomain adds to its parts."""
+    offsets, _, starts, sources = interface.parts
+    blocks = parts = np.zeros(offsets[-1], shop.dtype)
+    _over_subdomains(lambda crew, i: add(crew, i, parts), interface, shop)
+    if len(interface.sides) > 1:
+        blocks, count = np.zeros(interface.offsets[-1], shop.dtype), len(interface.sizes)
+        smallest = 1 + count * _TASK_ENTRIES // (len(parts) + 1)
+        shop.pool.over_rows(
+            interfaces.sum_parts, count, starts, sources, parts, interface.offsets, blocks, smallest=smallest
+        )
+    interface.sharing.blocks.collect(blocks)
+    return blocks
 
 
 def _coupling_grams(subdomains: list[Subdomain], interface: Interface, scales: Transforms, shop: Workshop) -> Array:
     """Each subdomain's part of a coupling counts on its own, which bounds their sum and needs no assembly."""
 
-    def work(crew: Crew, share: list[int]) -> Array:
-        grams = np.zeros_like(scales.left)
-        for i in share:
-            side = interface.sides[i]
-            table = interface.table(side, scales.ranks, scales.forms)
-            _kernels(interface).add_coupling_grams(
-                crew, subdomains[i], side.places, table, scales.left, scales.right, PARAMETERS.least_cluster, grams
-            )
-        return grams
+    def add(crew: Crew, i: int, parts: Array) -> None:
+        table, places = interface.table(i, scales.ranks, scales.forms), interface.sides[i].places
+        _kernels(interface).add_coupling_grams(
+            crew, subdomains[i], places, table, scales.left, scales.right, PARAMETERS.least_cluster, parts
+        )
 
-    grams, *others = _over_subdomains(interface, shop, work)
-    for other in others:
-        grams += other
-    interface.sharing.blocks.collect(grams)
-    return grams / shop.sides if shop.sides > 1 else grams
+    return _summed(add, interface, shop)
 
 
 def _times_modes(subdomains: list[Subdomain], interface: Interface, modes: Array) -> Array:
@@ -151,10 +164,10 @@ def _split(
     if size < PARAMETERS.least_cluster or interface.turns[cluster] < 0:
         return
     D, S0, S1 = (interface.block(flat, cluster) for flat in (blocks, transforms.left, transforms.right))
-    rows = interface.rows(cluster)
+    rows, sides = interface.rows(cluster), 2 if kind == _GENERAL else 1  # the Gram matrix sums over the sides
     # The factor acts as A on a mode v if the fine rows annihilate both D v and A v.
     forced = None if modes is None or images is None else S0 @ np.hstack([D @ modes[rows], images[rows]])
-    Q, rank = _coarse_first(crew, interface.block(grams, cluster), forced, eps)
+    Q, rank = _coarse_first(crew, interface.block(grams, cluster), forced, eps * sides**0.5)
     if rank > most:
         return
     T0 = np.matmul(Q.conj().T, S0, order="F")
@@ -188,37 +201,32 @@ def _coarse_first(crew: Crew, gram: Array, forced: Array | None, eps: float) -> 
 
 
 def _coarsen(subdomains: list[Subdomain], interface: Interface, transforms: Transforms, shop: Workshop) -> None:
-    def work(crew: Crew, share: list[int]) -> None:
-        for i in share:
-            side = interface.sides[i]
-            table = interface.table(side, transforms.ranks, transforms.forms)
-            subdomains[i] = _kernels(interface).coarsened(
-                crew, subdomains[i], side.places, table, transforms.left, transforms.right
-            )
-            coarse = ranges(interface.starts[side.clusters], transforms.ranks[side.clusters])
-            subdomains[i].slots = coarse.astype(np.int32)
+    def work(crew: Crew, i: int) -> None:
+        side, table = interface.sides[i], interface.table(i, transforms.ranks, transforms.forms)
+        subdomains[i] = _kernels(interface).coarsened(
+            crew, subdomains[i], side.places, table, transforms.left, transforms.right
+        )
+        subdomains[i].slots = ranges(interface.starts[side.clusters], transforms.ranks[side.clusters]).astype(np.int32)
 
-    _over_subdomains(interface, shop, work)
+    _over_subdomains(work, interface, shop)
 
 
 def _chunks(interface: Interface, transforms: Transforms, shop: Workshop) -> list[Chunk]:
-    """The transforms as the sweeps take them, for each thread."""
-    split, chunks = interface.sharing.own[transforms.forms[interface.sharing.own] == FULL], []
-    for share in even_shares(interface.sizes[split] ** 2.0, shop.pool.size):
-        own = split[share.start : share.stop]
-        columns = (
-            interface.starts,
-            interface.sizes,
-            transforms.ranks,
-            transforms.positive,
-            np.zeros_like(interface.sizes),
-        )
+    """The transforms as the sweeps take them, by task."""
+    split = interface.sharing.own[transforms.forms[interface.sharing.own] == FULL]
+    columns = interface.starts, interface.sizes, transforms.ranks, transforms.positive, np.zeros_like(interface.sizes)
+    headers = np.column_stack([column[split] for column in columns]).astype(np.int32)
+    starts = starts_of(shop.sides * interface.sizes[split] ** 2)
+    shop.budget.reserve(int(starts[-1]) * shop.stored.itemsize)
+    values = np.empty(starts[-1], shop.stored)
+
+    def pack(share: range) -> Chunk:
         blocks = [
             flat[interface.offsets[cluster] : interface.offsets[cluster + 1]]
-            for cluster in own.tolist()
+            for cluster in split[share.start : share.stop].tolist()
             for flat in (transforms.left, transforms.right)[: shop.sides]
         ]
-        shop.budget.reserve(sum(map(len, blocks)) * shop.stored.itemsize)
-        headers = np.column_stack([column[own] for column in columns]).astype(np.int32)
-        chunks.append((headers, np.zeros(0, np.int32), np.concatenate(blocks, dtype=shop.stored, casting="same_kind")))
-    return chunks
+        own = np.concatenate(blocks, out=values[starts[share.start] : starts[share.stop]], casting="same_kind")
+        return headers[share.start : share.stop], np.zeros(0, np.int32), own
+
+    return shop.pool.map(pack, even_shares(np.diff(starts), _TASK_ENTRIES), 40.0 * len(values))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,15 @@ class Sharing:
     tiles: Any = None  # stands in for the kernels, if several ranks hold the subdomain
 
 
+class Parts(NamedTuple):
+    """A flat array in which each subdomain has a block for each of its clusters. They are summed in a fixed order."""
+
+    offsets: Array  # of the blocks
+    firsts: Array  # each subdomain's first block
+    starts: Array  # of each cluster's `sources`
+    sources: Array  # the offsets, by cluster
+
+
 @dataclass(frozen=True, eq=False)
 class Interface:
     """A cluster has consecutive slots, and the clusters stand in the order in which they will be eliminated."""
@@ -61,12 +71,19 @@ class Interface:
     sides: list[Side]
     sharing: Sharing
 
-    def table(self, side: Side, ranks: Array, forms: Array) -> Array:
+    @cached_property
+    def parts(self) -> Parts:
+        clusters = np.concatenate([side.clusters for side in self.sides])
+        offsets = starts_of(self.sizes[clusters] ** 2)
+        firsts = starts_of(np.array([len(side.clusters) for side in self.sides]))
+        starts = starts_of(np.bincount(clusters, minlength=len(self.sizes)))
+        return Parts(offsets, firsts, starts, offsets[np.argsort(clusters, kind="stable")])
+
+    def table(self, number: int, ranks: Array, forms: Array) -> Array:
         """A `Cluster` of the kernels for each of a subdomain's."""
-        own = side.clusters
-        return np.column_stack(
-            [starts_of(self.sizes[own])[:-1], self.sizes[own], self.offsets[own], ranks[own], forms[own]]
-        )
+        own, (offsets, firsts, _, _) = self.sides[number].clusters, self.parts
+        tops, parts = starts_of(self.sizes[own])[:-1], offsets[firsts[number] : firsts[number + 1]]
+        return np.column_stack([tops, self.sizes[own], self.offsets[own], ranks[own], forms[own], parts])
 
     def block(self, flat: Array, cluster: int) -> Array:
         size = self.sizes[cluster]

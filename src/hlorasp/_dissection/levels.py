@@ -18,7 +18,7 @@ from .ordering import Ordering
 from .parameters import PARAMETERS
 from .stages import Chunk
 from .tree import Tree, make_tree
-from .workshop import PendingLevel, Workshop, even_shares
+from .workshop import PendingLevel, Workshop
 
 
 def cut_into_subdomains(ordering: Ordering, largest: float, crew: Crew) -> tuple[Tree, Array, Array]:
@@ -76,15 +76,12 @@ def merge_neighbours(
     cuts = [0, *(1 + np.flatnonzero(turns < 0)).tolist(), len(subdomains)]
     groups = [range(first, last) for first, last in pairwise(cuts)]
 
-    def work(eliminator: Eliminator, share: range) -> None:
-        for number in share:
-            merged[number] = _merge_group(eliminator, groups[number], subdomains, turns, interior_in)
+    def work(eliminator: Eliminator, number: int) -> None:
+        merged[number] = _merge_group(eliminator, groups[number], subdomains, turns, interior_in)
 
     merged = [subdomains[group.start] for group in groups]
     sizes = np.add.reduceat([len(subdomain.slots) for subdomain in subdomains], cuts[:-1])
-    costs = np.where(np.diff(cuts) > 1, sizes**3.0, 0) + 1
-    threads = shop.pool.size if costs.max() * 2 * shop.pool.size < costs.sum() else 1
-    return merged, [shop.eliminate(work, even_shares(costs, threads), len(interior_in))]
+    return merged, [shop.eliminate(work, range(len(groups)), len(interior_in), float((sizes**3.0).sum() / 10))]
 
 
 def _merge_group(

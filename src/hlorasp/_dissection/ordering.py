@@ -127,7 +127,9 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
     leaves: list[tuple[int, int]] = []
     parts = [(0, count, True)]
     while parts:
-        parts = [half for halves in pool.map(lambda part: split(hands[thread_number()], part), parts) for half in halves]
+        parts = [
+            half for halves in pool.map(lambda part: split(hands[thread_number()], part), parts) for half in halves
+        ]
     tasks = [
         partial(order_parts, crew, nodes.rimmed.indptr, nodes.rimmed.indices, nodes.sizes, order, share)
         for crew, share in zip(crews, np.array_split(np.array(sorted(leaves)), len(crews)), strict=True)

@@ -34,6 +34,9 @@ class Parameters:
     large_share: float = 1 / 40  # of the graph: such parts have the separators that cost most
     grid_like: float = 1.1  # a ball's rim that costs no more, over the separator found, is tried on the halves too
     prices: Prices = Prices()  # noqa: RUF009
+    worth_tasks: float = 3e8  # flops, or as much time; a smaller tree is one task
+    tasks: int = 256  # that a large tree's work is cut into, roughly
+    least_task: float = 3e7  # flops
     first_subdomain: int = 3000  # the most unknowns in a subdomain when compression begins
     fewest_subdomains: int = 16
     last_merges: int = 3  # are made without another compression

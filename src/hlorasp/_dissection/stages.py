@@ -1,4 +1,4 @@
-"""Fronts that several threads have eliminated, arranged so that they can be swept by as many."""
+"""Fronts that were eliminated in tasks, arranged so that they can be swept in the same tasks."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import numpy as np
 from .._base.types import Array
 from .._factor.factor import Run, Stage
 from .._kernels.fronts import Fronts
+from .._kernels.waves import make_ghosts
 from .._parallel.halo import Halo
 from .._parallel.team import Team
 
@@ -22,20 +23,9 @@ def plain_stage(tasks: list[list[Run]]) -> Stage:
 
 def front_stage(kind: int, length: int, tasks: list[list[Chunk]]) -> tuple[Stage, int]:
     """Where tasks update the same slot, all but the first get a ghost of it. Also returns the length with those."""
-    tasks, owners = [task for task in tasks if task], []
-    if len(tasks) > 1:
-        taken, total = np.zeros(length, bool), length
-        for task in tasks:
-            touched = np.zeros(length, bool)
-            for _, slots, _ in task:
-                touched[slots] = True
-            owners.append(np.flatnonzero(touched & taken).astype(np.int32))
-            renamed = np.arange(length, dtype=np.int32)
-            renamed[owners[-1]] = np.arange(total, total := total + len(owners[-1]))
-            for _, slots, _ in task if len(owners[-1]) else []:
-                slots[:] = renamed.take(slots)
-            taken |= touched
-    ghosts = np.arange(length, length + sum(map(len, owners)))
+    tasks = [task for task in tasks if task]
+    owners = make_ghosts([[chunk[1] for chunk in task] for task in tasks], length) if len(tasks) > 1 else _NO_GHOSTS
+    ghosts = np.arange(length, length + len(owners))
     runs: list[list[Run]] = [[Fronts(kind, length + len(ghosts), *chunk) for chunk in task] for task in tasks]
-    halo = Halo(Team(), {0: np.concatenate(owners)}, np.array([len(ghosts)])) if len(ghosts) else None
+    halo = Halo(Team(), {0: owners}, np.array([len(ghosts)])) if len(ghosts) else None
     return Stage([runs], ghosts, halo), length + len(ghosts)

@@ -1,23 +1,20 @@
-"""The tree of fronts: what an exact elimination will cost, before any arithmetic, and how threads share it."""
+"""The tree of fronts: what an exact elimination will cost, before any arithmetic, and its tasks."""
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.types import Array, inverse_of, starts_of
 from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
-from .._parallel.threads import Pool
 from .ordering import Nodes
 from .parameters import PARAMETERS
 
 _FLOPS_A_FRONT, _FLOPS_AN_ENTRY = 3e4, 30  # what a front costs beside its flops
-_WORTH_THREADS = 1e8
-_SHARED_EFFICIENCY = 0.75  # of threads within one front
 
 
 def front_entries(pivots: Array, outer: Array) -> Array:
@@ -84,16 +81,10 @@ class Tree:
         sizes = (self.table[1] + self.table[2]).astype(np.float64)
         return np.concatenate([[0], np.cumsum(self.flops + _FLOPS_A_FRONT + _FLOPS_AN_ENTRY * sizes * sizes / 2)])
 
-    def room(self, spans: list[range], sides: int) -> tuple[int, int, int]:
-        """The fronts, slots and values of the factor that these fronts take, unless pivots are delayed."""
-        fronts = slots = values = 0
-        for span in spans:
-            pivots, outer, entries = (
-                int(sums[span.stop] - sums[span.start]) for sums in (self.first, self.starts, self.entries)
-            )
-            fronts, slots = fronts + len(span), slots + sides * pivots + outer
-            values += 2 * pivots + sides * entries
-        return fronts, slots, values
+    def room(self, cuts: Array, sides: int) -> Array:
+        """The fronts, slots and values of the factor before each cut, unless pivots are delayed."""
+        pivots, outer, entries = self.first[cuts], self.starts[cuts], self.entries[cuts]
+        return np.array([cuts, sides * pivots + outer, 2 * pivots + sides * entries])
 
 
 def make_tree(nodes: Nodes, order: Array, eliminated: int, crew: Crew) -> Tree:
@@ -103,51 +94,45 @@ def make_tree(nodes: Nodes, order: Array, eliminated: int, crew: Crew) -> Tree:
     return Tree(nodes, order, table)
 
 
-def share_out(tree: Tree, pool: Pool) -> tuple[list[list[range]], list[range]]:
-    """Whole subtrees for each thread, and the fronts above those, which the threads then take together."""
-    count = len(tree.parents)
-    if tree.effort[-1] < _WORTH_THREADS or (threads := pool.size) == 1:
-        return [[range(count)]], []
-    waiting = _subtrees(tree, range(count), -1, threads)
-    top: list[range] = []
-    best: tuple[float, list[list[range]], list[range]] = (np.inf, [], [])
-    for _ in range(16 * threads):
-        waiting.sort(key=lambda span: _effort(tree, [span]), reverse=True)
-        tasks = _deal(tree, waiting, threads)
-        time = max(_effort(tree, task) for task in tasks) + _effort(tree, top) / (_SHARED_EFFICIENCY * threads)
-        if time < best[0]:
-            best = time, tasks, sorted(top, key=lambda span: span.start)
-        span = next((span for span in waiting if len(span) > 1), None)
-        if span is None:
-            break
-        waiting.remove(span)
-        if np.count_nonzero(tree.parents[span.start : span.stop] == tree.parents[span[-1]]) > 1:
-            waiting += _subtrees(tree, span, tree.parents[span[-1]], threads)
-        else:
-            waiting += _subtrees(tree, span[:-1], span[-1], threads)
-            top.append(span[-1:])
-    return [task for task in best[1] if task], best[2]
+class Tasks(NamedTuple):
+    """Task i has the fronts cuts[i] .. cuts[i + 1]. Task edges[1][k] needs what task edges[0][k] leaves."""
+
+    cuts: Array
+    edges: tuple[Array, Array] | None
+
+    def stages(self) -> list[list[list[int]]]:
+        """For a sweep: the tasks that can go side by side, after those of the stage before. Lone ones are strung up."""
+        heights = [0] * (len(self.cuts) - 1)
+        for first, second in [] if self.edges is None else zip(*(ends.tolist() for ends in self.edges), strict=True):
+            heights[second] = max(heights[second], heights[first] + 1)
+        layers: list[list[list[int]]] = [[] for _ in range(max(heights, default=-1) + 1)]
+        for task, height in enumerate(heights):
+            layers[height].append([task])
+        stages = layers[:1]
+        for layer in layers[1:]:
+            if len(layer) == len(stages[-1]) == 1:
+                stages[-1][0] += layer[0]
+            else:
+                stages.append(layer)
+        return stages
 
 
-def _effort(tree: Tree, spans: list[range]) -> float:
-    return float(sum(tree.effort[span.stop] - tree.effort[span.start] for span in spans))
-
-
-def _subtrees(tree: Tree, span: range, parent: int, threads: int) -> list[range]:
-    """The subtrees under a parent. Small ones go together."""
-    ends = span.start + 1 + np.flatnonzero(tree.parents[span.start : span.stop] == parent)
-    if len(ends) > 4 * threads:
-        marks = np.linspace(tree.effort[span.start], tree.effort[span.stop], 4 * threads + 1)[1:-1]
-        ends = np.union1d(ends[np.searchsorted(tree.effort[ends], marks)], ends[-1:])
-    return [range(first, last) for first, last in zip([span.start, *ends.tolist()], ends.tolist(), strict=False)]
-
-
-def _deal(tree: Tree, spans: list[range], threads: int) -> list[list[range]]:
-    """Each in turn to the thread that has the least."""
-    loads = [(0.0, thread) for thread in range(threads)]
-    tasks: list[list[range]] = [[] for _ in range(threads)]
-    for span in spans:
-        load, thread = loads[0]
-        tasks[thread].append(span)
-        heapq.heapreplace(loads, (load + _effort(tree, [span]), thread))
-    return tasks
+def cut_into_tasks(tree: Tree) -> Tasks:
+    """A small subtree lies within one task, and a large front is one. The threads do not matter."""
+    count, parents, effort = len(tree.parents), tree.parents, tree.effort
+    if effort[-1] < PARAMETERS.worth_tasks:
+        return Tasks(np.array([0, count]), None)
+    grain, ends = max(effort[-1] / PARAMETERS.tasks, PARAMETERS.least_task), np.arange(1, count + 1)
+    begins = ends - symbolic.subtree_sums(parents, np.ones(count, np.int32))
+    large = np.append(effort[ends] - effort[begins] > grain, True)  # the last stands for the parent of the roots
+    forks = np.bincount(parents[large[:-1]] % (count + 1), minlength=count + 1) > 1
+    branches = np.flatnonzero(large[:-1] & forks[parents])
+    # Small subtrees under large fronts go together, a grain at a time.
+    small = np.flatnonzero(~large[:-1] & large[parents])
+    marks = np.cumsum(effort[ends[small]] - effort[begins[small]]) // grain
+    small = small[np.flatnonzero(np.diff(marks))]
+    cuts = np.unique(np.concatenate([[0, count], begins[branches], ends[branches], ends[small]]))
+    owners = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+    crossing = np.flatnonzero((parents >= 0) & (owners[parents] != owners))
+    first, second = np.divmod(np.unique(owners[crossing] * len(cuts) + owners[parents[crossing]]), len(cuts))
+    return Tasks(cuts, (first, second))

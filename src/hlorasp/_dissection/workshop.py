@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 import weakref
-from collections.abc import Callable
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +25,7 @@ from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.lapack import Breakdown
 from .._kernels.memory import Budget
+from .._kernels.runtime import thread_number
 from .._kernels.sweep import Sweeper
 from .._parallel.team import Team
 from .._parallel.threads import Pool
@@ -30,6 +34,10 @@ from .stages import Chunk, front_stage, plain_stage
 logger = logging.getLogger("hlorasp")
 
 T = TypeVar("T")
+U = TypeVar("U")
+Edges = tuple[Array, Array]
+
+_KEPT_SCRATCH = 1 << 22  # bytes, between the tasks of one of several threads
 
 
 @dataclass(eq=False)
@@ -38,7 +46,7 @@ class PendingLevel:
 
     inputs: Array
     outputs: Array
-    transforms: list[Chunk]  # one for each thread
+    transforms: list[Chunk]  # one for each task
     fronts: list[list[list[Chunk]]]  # by stage and task
     clusters: int
     ranks: Array = field(default_factory=lambda: np.zeros(0))
@@ -73,25 +81,35 @@ class Workshop:
         self._tolerated = FEW_PIVOTS if choice.single_arithmetic else 2**31 - 1
         self.strict, self._started = False, time.perf_counter()
 
-    def side_by_side(self, work: Callable[[Crew, Any], T], tasks: list[Any]) -> list[T]:
-        """Each task on a thread of its own. A single one has all the threads.
+    def side_by_side(
+        self, work: Callable[[Crew, U], T], tasks: Sequence[U], flops: float = math.inf, edges: Edges | None = None
+    ) -> list[T]:
+        """`Pool.map`, with the memory of the thread that runs each task.
 
         All ranks call, so that all hear of a failure after which the factorization is tried again.
         """
+        crews: dict[int, Crew] = defaultdict(partial(Crew, self.budget))
 
-        def run(task: Any) -> tuple[T, float]:
-            crew = Crew(self.budget)
-            return work(crew, task), crew.flops
+        def run(task: U) -> T:
+            result = work(crew := crews[thread_number()], task)
+            if len(crews) > 1:
+                crew.trim(_KEPT_SCRATCH)
+            return result
 
+        with self._agreeing():
+            results = self.pool.map(run, tasks, flops, edges)
+        self.flops += sum(crew.flops for crew in crews.values())
+        return results
+
+    @contextmanager
+    def _agreeing(self) -> Iterator[None]:
         try:
-            outcomes = self.pool.run([partial(run, task) for task in tasks])
+            yield
         except (Imprecise, Breakdown) as error:
             self._failure = 1 + isinstance(error, Breakdown)
             self.agree()
             raise
         self.agree()
-        self.flops += sum(flops for _, flops in outcomes)
-        return [result for result, _ in outcomes]
 
     def agree(self) -> None:
         """Raise the worst failure that any rank knows of."""
@@ -117,21 +135,32 @@ class Workshop:
         weakref.finalize(array, self.budget.refund, nbytes)
         return array
 
-    def eliminate(self, work: Callable[[Eliminator, Any], None], tasks: list[Any], length: int) -> list[list[Chunk]]:
+    def eliminate(
+        self, work: Callable[[Eliminator, U], None], tasks: Sequence[U], length: int, flops: float = math.inf,
+        edges: Edges | None = None,
+    ) -> list[list[Chunk]]:  # fmt: skip
         """The same for tasks that eliminate fronts on `length` slots. Returns each one's part of the factor."""
+        eliminators: dict[Crew, Eliminator] = {}
+        faint: dict[Crew, int] = {}
 
-        def run(crew: Crew, task: Any) -> tuple[list[Chunk], dict[str, Any]]:
-            eliminator = Eliminator(crew, self.kind, self.definite, self.dtype, self.stored, length, self._tolerated)
-            eliminator.strict = self.strict
-            work(eliminator, task)
-            return eliminator.finish(), eliminator.tally
+        def run(crew: Crew, task: U) -> list[Chunk]:
+            if crew not in eliminators:
+                arithmetic = self.kind, self.definite, self.dtype, self.stored
+                eliminators[crew] = Eliminator(crew, *arithmetic, length, self._tolerated)
+                eliminators[crew].strict = self.strict
+            work(eliminators[crew], task)
+            if eliminators[crew].tally["faint"]:
+                faint[crew] = eliminators[crew].tally["faint"]
+                if sum(faint.copy().values()) > self._tolerated:
+                    raise Imprecise
+            return eliminators[crew].finish()
 
-        outcomes = self.side_by_side(run, tasks)
-        for _, tally in outcomes:
+        chunks = self.side_by_side(run, tasks, flops, edges)
+        for tally in (eliminator.tally for eliminator in eliminators.values()):
             self.lowest_pivot = min(self.lowest_pivot, tally["lowest"])
             for name in self.tally:
                 self.tally[name] += tally[name]
-        return [chunks for chunks, _ in outcomes]
+        return chunks
 
     def report(self, done: float) -> None:
         self.progress.report(f"level {self._number}", done, 1)
@@ -145,10 +174,7 @@ class Workshop:
         self._number += not level.opens
 
 
-def even_shares(costs: Array, count: int) -> list[range]:
-    """Consecutive items for each of at most `count` threads."""
-    if not len(costs):
-        return []
-    total = np.cumsum(costs)
-    cuts = np.searchsorted(total - costs / 2, np.linspace(0, total[-1], count + 1)[1:-1]).tolist()
-    return [range(first, last) for first, last in zip([0, *cuts], [*cuts, len(costs)], strict=True) if last > first]
+def even_shares(costs: Array, least: float) -> list[range]:
+    """Consecutive items that together cost about `least` or more."""
+    cuts = np.flatnonzero(np.diff((np.cumsum(costs) - costs / 2) // least)) + 1
+    return [range(first, last) for first, last in pairwise([0, *cuts.tolist(), len(costs)]) if last > first]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -16,12 +16,11 @@ from .._base.types import Array
 from .._kernels import vectors
 from .._kernels.fronts import Fronts
 from .._kernels.sweep import Sweeper
+from .._kernels.waves import Waves
 from .._parallel.halo import Halo
 from .._parallel.permutation import count_cycles
 from .._parallel.team import Team
 from .._parallel.threads import Pool
-
-_WORTH_A_THREAD = 100_000  # factor entries
 
 Run = Sweeper | Fronts  # consecutive clusters, or fronts
 
@@ -31,8 +30,30 @@ class Stage:
     """The clusters of one phase. Each task of each wave is a list of runs."""
 
     waves: Sequence[Sequence[Sequence[Run]]]
-    ghosts: Array  # the remote slots that these clusters touch
+    ghosts: Array  # the slots that stand in for those of other ranks, or of other tasks
     halo: Halo | None
+
+    @cached_property
+    def _remote(self) -> Halo | None:
+        return None if self.halo is None or self.halo.team.size == 1 else self.halo
+
+    @cached_property
+    def _kernel(self) -> Waves:
+        if self.halo is None or self._remote is not None:
+            return Waves(self.waves, self.ghosts[:0], self.ghosts[:0])
+        return Waves(self.waves, self.ghosts, self.halo.offers.get(0, self.ghosts[:0]))
+
+    def forward(self, y: Array, transposed: bool) -> None:
+        if self._remote is not None:
+            y[self.ghosts] = 0
+        self._kernel.sweep(y, True, transposed)
+        if self._remote is not None:
+            self._remote.push(y[self.ghosts], y)
+
+    def backward(self, y: Array, transposed: bool) -> None:
+        if self._remote is not None:
+            y[self.ghosts] = self._remote.pull(y)
+        self._kernel.sweep(y, False, transposed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,18 +173,11 @@ class Factor:
         """Algorithm 2 from this level up, in place. The backward sweep is the forward one transposed."""
         level = self.levels[number]
         for stage in level.stages if only != "backward" else ():
-            y[stage.ghosts] = 0
-            for wave in stage.waves:
-                _sweep(wave, y, True, transposed, pool)
-            if stage.halo is not None:
-                stage.halo.push(y[stage.ghosts], y)
+            stage.forward(y, transposed)
         if number + 1 < len(self.levels):
             self._solve_coarse(number + 1, y, transposed, pool, only)
         for stage in reversed(level.stages) if only != "forward" else ():
-            if stage.halo is not None:
-                y[stage.ghosts] = stage.halo.pull(y)
-            for wave in reversed(stage.waves):
-                _sweep(wave, y, False, transposed, pool)
+            stage.backward(y, transposed)
 
     @cached_property
     def _sources(self) -> list[Array]:
@@ -200,18 +214,6 @@ class Factor:
         logarithm = sum(share[1] for share in shares) - np.log(np.abs(scales)).sum()
         phase = self.team.reduce(np.array(phase), np.multiply)[()]
         return complex(phase / abs(phase)), float(self.team.sum(logarithm))
-
-
-def _sweep(wave: Sequence[Sequence[Run]], y: Array, forwards: bool, transposed: bool, pool: Pool) -> None:
-    def sweep_task(runs: Sequence[Run]) -> None:
-        for run in runs if forwards else reversed(runs):
-            run.sweep(y, forwards, transposed)
-
-    if len(wave) > 1 and sum(run.values.size for run in wave[-1]) > _WORTH_A_THREAD:
-        pool.run([partial(sweep_task, task) for task in wave])
-    else:
-        for task in wave:
-            sweep_task(task)
 
 
 def _transpositions(equations: Placement, unknowns: Placement) -> int:

@@ -12,6 +12,7 @@ from .layout cimport FrontHeader, front_values
 from .memory cimport Arena, Budget, address_of, attend, drain, take
 from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, Kind, column, complex64, complex128, conjugate, copy, is_double,
                        magnitude, mirror, parts_of, real_part, scalar, sides_of, times, wide)
+from .waves cimport Run
 
 cdef enum:
     BLOCK = 48      # columns that are unpacked at a time for several right-hand sides
@@ -20,7 +21,7 @@ cdef enum:
     PADDING = 8     # numbers that the vectorized loops may touch behind a vector
 
 
-cdef struct Run:
+cdef struct Arrays:
     Kind kind
     int count
     const FrontHeader* headers
@@ -153,7 +154,7 @@ cdef void step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots,
         scatter(p, slots, h.pivots, vector)
 
 
-cdef int sweep(Arena* arena, const Run* run, Pass* p, const scalar* values, wide* vector) except -1 nogil:
+cdef int sweep(Arena* arena, const Arrays* run, Pass* p, const scalar* values, wide* vector) except -1 nogil:
     cdef int i, j, sides = sides_of(run.kind)
     cdef const FrontHeader* h
     cdef const int* slots = run.slots if p.forwards else run.slots + run.nslots
@@ -173,7 +174,7 @@ cdef int sweep(Arena* arena, const Run* run, Pass* p, const scalar* values, wide
     return 0
 
 
-cdef void add_determinants(const Run* run, const scalar* values, complex128* phase, double* logarithm,
+cdef void add_determinants(const Arrays* run, const scalar* values, complex128* phase, double* logarithm,
                            int64_t* negative) noexcept nogil:
     cdef int i, k, count
     cdef complex128 inverse, b
@@ -192,17 +193,14 @@ cdef void add_determinants(const Run* run, const scalar* values, complex128* pha
         values += front_values(run.headers + i, sides_of(run.kind))
 
 
-cdef class Fronts:
+cdef class Fronts(Run):
     """A run of fronts whose headers and slots have been checked, so that no sweep can leave its arrays."""
 
-    cdef Run run
-    cdef Py_UCS4 dtype
+    cdef Arrays run
     cdef Budget budget
-    cdef int64_t length
-    cdef readonly object headers, slots, values
 
     def __cinit__(self, int kind, int64_t length, headers, slots, values):
-        cdef Run* run = &self.run
+        cdef Arrays* run = &self.run
         self.headers, self.slots, self.values, self.length = headers, slots, values, length
         if values.dtype.char not in "fdFD" or headers.ndim != 2 or headers.shape[1] != 4 or not 0 <= kind <= GENERAL:
             raise ValueError("the factor's arrays have the wrong type or shape")
@@ -215,7 +213,7 @@ cdef class Fronts:
             raise ValueError("the factor's index arrays contradict each other")
 
     cdef bint is_consistent(self, int itemsize) noexcept:
-        cdef Run* run = &self.run
+        cdef Arrays* run = &self.run
         cdef int64_t i, nslots = 0, nvalues = 0
         cdef const FrontHeader* h
         for i in range(run.count):
@@ -234,15 +232,8 @@ cdef class Fronts:
                 return False
         return nslots == run.nslots and nvalues == run.nvalues
 
-    def sweep(self, vector, bint forwards, bint transposed):
-        """Substitute in place in a (slots, right-hand sides) array. `transposed` matters for a general matrix only."""
-        cdef int width = vector.shape[1]
-        cdef void* data = address_of(vector, "d" if self.dtype in "fd" else "D", self.length * width)
-        with nogil:
-            self.substitute(data, width, forwards, transposed)
-
     cdef int substitute(self, void* vector, int width, bint forwards, bint transposed) except -1 nogil:
-        cdef const Run* run = &self.run
+        cdef const Arrays* run = &self.run
         cdef Pass p = Pass(forwards, transposed and run.kind == GENERAL, 0, width, NULL, NULL)
         cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 1e8)
         try:

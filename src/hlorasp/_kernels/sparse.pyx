@@ -1,10 +1,12 @@
-"""Loops over the rows first .. last of a CSR matrix."""
+"""Loops over the rows of a CSR matrix: all of them, or first .. last."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .hashing cimport scramble
+from .memory cimport address_of
+from .runtime cimport RowJob, over_rows
 from .scalars cimport complex128, conjugate, magnitude, prefetch, real_part, scalar, times, wide
 
 import numpy as np
@@ -21,39 +23,88 @@ ctypedef fused index:
     int
     int64_t
 
+cdef double FLOPS_AN_ENTRY = 40     # that take as long as an entry takes to stream
 
-def multiply(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-             const wide[::1] x, wide[::1] out):
+
+cdef struct RowPass:
+    const int64_t* indptr
+    const int* indices
+    const void* values
+    bint real
+    const void* x       # may be NULL for the norms
+    void* out
+    bint summed
+
+
+cdef void multiply_rows(const RowPass* p, int first, int last, const wide* values) noexcept nogil:
+    cdef const int* indices = p.indices
+    cdef const wide* x = <const wide*>p.x
     cdef int i
     cdef int64_t e, end
     cdef wide total, other
-    with nogil:
-        for i in range(first, last):
-            total = other = 0  # two sums, so that a long row does not wait for each addition
-            e, end = indptr[i], indptr[i + 1]
-            while e + 1 < end:
-                prefetch(<char*>&values[e] + 2048)
-                prefetch(<char*>&indices[e] + 1024)
-                total += values[e] * x[indices[e]]
-                other += values[e + 1] * x[indices[e + 1]]
-                e += 2
-            out[i] = total + other + values[e] * x[indices[e]] if e < end else total + other
+    for i in range(first, last):
+        total = other = 0  # two sums, so that a long row does not wait for each addition
+        e, end = p.indptr[i], p.indptr[i + 1]
+        while e + 1 < end:
+            prefetch(<char*>&values[e] + 2048)
+            prefetch(<char*>&indices[e] + 1024)
+            total += values[e] * x[indices[e]]
+            other += values[e + 1] * x[indices[e + 1]]
+            e += 2
+        (<wide*>p.out)[i] = total + other + values[e] * x[indices[e]] if e < end else total + other
 
 
-def row_norms(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-              const double[::1] scale, bint summed, double[::1] out):
-    """The sum or the largest of |a_ij| scale_j in each row. `scale` may be None."""
+cdef void measure_rows(const RowPass* p, int first, int last, const wide* values) noexcept nogil:
+    cdef const double* scale = <const double*>p.x
     cdef int i
     cdef int64_t e
     cdef double size, total
-    cdef bint scaled = scale is not None
+    for i in range(first, last):
+        total = 0
+        for e in range(p.indptr[i], p.indptr[i + 1]):
+            size = magnitude(values[e]) * scale[p.indices[e]] if scale != NULL else magnitude(values[e])
+            total = total + size if p.summed else max(total, size)
+        (<double*>p.out)[i] = total
+
+
+cdef int multiply_job(const void* context, int piece, int first, int last) except -1 nogil:
+    cdef const RowPass* p = <const RowPass*>context
+    if p.real:
+        multiply_rows(p, first, last, <double*>p.values)
+    else:
+        multiply_rows(p, first, last, <complex128*>p.values)
+    return 0
+
+
+cdef int measure_job(const void* context, int piece, int first, int last) except -1 nogil:
+    cdef const RowPass* p = <const RowPass*>context
+    if p.real:
+        measure_rows(p, first, last, <double*>p.values)
+    else:
+        measure_rows(p, first, last, <complex128*>p.values)
+    return 0
+
+
+cdef int run_pass(RowJob job, rows, const void* x, void* out, bint summed) except -1:
+    cdef int n = len(rows.indptr) - 1
+    cdef const int64_t* indptr = <int64_t*>address_of(rows.indptr, "i8", n + 1)
+    cdef bint real = rows.data.dtype.kind != "c"
+    cdef RowPass p = RowPass(indptr, <int*>address_of(rows.indices, "i4", indptr[n]),
+                             address_of(rows.data, "d" if real else "D", indptr[n]), real, x, out, summed)
     with nogil:
-        for i in range(first, last):
-            total = 0
-            for e in range(indptr[i], indptr[i + 1]):
-                size = magnitude(values[e]) * scale[indices[e]] if scaled else magnitude(values[e])
-                total = total + size if summed else max(total, size)
-            out[i] = total
+        return over_rows(job, &p, n, FLOPS_AN_ENTRY * (indptr[n] + n) * (1 if real else 2))
+
+
+def multiply(rows, x, out):
+    """For all `rows`. `x` has the ghosts too."""
+    cdef str dtype = rows.data.dtype.char
+    run_pass(multiply_job, rows, address_of(x, dtype, len(out)), address_of(out, dtype, rows.count), False)
+
+
+def row_norms(rows, scale, bint summed, out):
+    """The sum or the largest of |a_ij| scale_j in each of all `rows`. `scale` may be None."""
+    cdef const void* x = NULL if scale is None else address_of(scale, "d", len(out))
+    run_pass(measure_job, rows, x, address_of(out, "d", rows.count), summed)
 
 
 def column_sums(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values, const double[::1] weights,

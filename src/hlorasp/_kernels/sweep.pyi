@@ -1,9 +1,6 @@
 from .._base.types import Array
+from .waves import Run
 
-class Sweeper:
-    headers: Array
-    slots: Array
-    values: Array
+class Sweeper(Run):
     def __init__(self, kind: int, length: int, headers: Array, slots: Array, values: Array) -> None: ...
-    def sweep(self, vector: Array, forwards: bool, transposed: bool) -> None: ...
     def slogdet(self) -> tuple[complex, float]: ...

@@ -20,6 +20,7 @@ from .layout cimport Header, values_of
 from .memory cimport Arena, Budget, address_of, drain, rewind, take
 from .scalars cimport (GENERAL, HERMITIAN, Kind, clear, column, complex64, complex128, conjugate, copy, is_double,
                        magnitude, parts_of, scalar, sides_of, wide)
+from .waves cimport Run
 
 cdef enum:
     SIZE_LIMIT = 1 << 15     # of a cluster, so that the entries of T can be counted in 32 bits
@@ -32,7 +33,7 @@ cdef enum Part:
     FINE_ROWS   # F
 
 
-cdef struct Run:
+cdef struct Arrays:
     Kind kind
     int count
     const Header* headers
@@ -159,7 +160,7 @@ cdef inline Position after(Position at, int sides, const scalar* tag) noexcept n
     return Position(at.header + 1, at.slots + at.header.ncolumns, <scalar*>at.values + values_of(at.header, sides))
 
 
-cdef void forward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
+cdef void forward(const Arrays* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
     cdef Position at, coming = Position(run.headers, run.slots, values)
     cdef const Header* h
     cdef wide* z = <wide*>p.z
@@ -184,7 +185,7 @@ cdef inline Position before(Position at, int sides, const scalar* tag) noexcept 
                     <scalar*>at.values - values_of(at.header - 1, sides))
 
 
-cdef void backward(const Run* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
+cdef void backward(const Arrays* run, const Pass* p, const scalar* values, wide* vector) noexcept nogil:
     cdef Position at, coming = Position(run.headers + run.count, run.slots + run.nslots, values + run.nvalues)
     cdef const Header* h
     cdef wide* z = <wide*>p.z
@@ -210,7 +211,7 @@ cdef void backward(const Run* run, const Pass* p, const scalar* values, wide* ve
         project(p, strip_at(&at, &coming, sides, TRANSFORM, p.right, values), values, z, own)
 
 
-cdef int sweep(Arena* arena, const Run* run, Pass* p, bint forwards, const scalar* values,
+cdef int sweep(Arena* arena, const Arrays* run, Pass* p, bint forwards, const scalar* values,
                wide* vector) except -1 nogil:
     cdef int64_t longest = max(run.largest_size, run.largest_columns)
     p.conjugated = run.kind <= HERMITIAN and wide is complex128
@@ -224,7 +225,7 @@ cdef int sweep(Arena* arena, const Run* run, Pass* p, bint forwards, const scala
     return 0
 
 
-cdef int add_determinants(Arena* arena, const Run* run, const scalar* values, complex128* phase,
+cdef int add_determinants(Arena* arena, const Arrays* run, const scalar* values, complex128* phase,
                           double* logarithm) except -1 nogil:
     """Each step contributes its signs, over the determinants of its two transforms."""
     cdef int i, j, side, m, sides = sides_of(run.kind)
@@ -253,17 +254,14 @@ cdef int add_determinants(Arena* arena, const Run* run, const scalar* values, co
     return 0
 
 
-cdef class Sweeper:
+cdef class Sweeper(Run):
     """A run of clusters whose headers and slots have been checked, so that no sweep can leave its arrays."""
 
-    cdef Run run
-    cdef Py_UCS4 dtype
+    cdef Arrays run
     cdef Budget budget
-    cdef int64_t length
-    cdef readonly object headers, slots, values
 
     def __cinit__(self, int kind, int64_t length, headers, slots, values):
-        cdef Run* run = &self.run
+        cdef Arrays* run = &self.run
         self.headers, self.slots, self.values, self.length = headers, slots, values, length
         if values.dtype.char not in "fdFD" or headers.ndim != 2 or headers.shape[1] != 5 or not 0 <= kind <= GENERAL:
             raise ValueError("the factor's arrays have the wrong type or shape")
@@ -276,7 +274,7 @@ cdef class Sweeper:
             raise ValueError("the factor's index arrays contradict each other")
 
     cdef bint is_consistent(self) noexcept:
-        cdef Run* run = &self.run
+        cdef Arrays* run = &self.run
         cdef int64_t i, nslots = 0, nvalues = 0
         cdef const Header* h
         for i in range(run.count):
@@ -295,27 +293,25 @@ cdef class Sweeper:
                 return False
         return nslots == run.nslots and nvalues == run.nvalues
 
-    def sweep(self, vector, bint forwards, bint transposed):
-        """Substitute in place in a (slots, right-hand sides) array. `transposed` matters for a general matrix only."""
+    cdef int substitute(self, void* vector, int width, bint forwards, bint transposed) except -1 nogil:
         cdef Pass p
         cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 0)
-        cdef const Run* run = &self.run
-        p.width = vector.shape[1]
+        cdef const Arrays* run = &self.run
+        p.width = width
         p.left = transposed and run.kind == GENERAL
         p.right = not transposed and run.kind == GENERAL
-        cdef void* data = address_of(vector, "d" if self.dtype in "fd" else "D", self.length * p.width)
         try:
-            with nogil:
-                if self.dtype == "f":
-                    sweep(&arena, run, &p, forwards, <float*>run.values, <double*>data)
-                elif self.dtype == "d":
-                    sweep(&arena, run, &p, forwards, <double*>run.values, <double*>data)
-                elif self.dtype == "F":
-                    sweep(&arena, run, &p, forwards, <complex64*>run.values, <complex128*>data)
-                else:
-                    sweep(&arena, run, &p, forwards, <complex128*>run.values, <complex128*>data)
+            if self.dtype == "f":
+                sweep(&arena, run, &p, forwards, <float*>run.values, <double*>vector)
+            elif self.dtype == "d":
+                sweep(&arena, run, &p, forwards, <double*>run.values, <double*>vector)
+            elif self.dtype == "F":
+                sweep(&arena, run, &p, forwards, <complex64*>run.values, <complex128*>vector)
+            else:
+                sweep(&arena, run, &p, forwards, <complex128*>run.values, <complex128*>vector)
         finally:
             drain(&arena)
+        return 0
 
     def slogdet(self):
         """This run's share of the determinant: a phase, and the logarithm of the modulus."""

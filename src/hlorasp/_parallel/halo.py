@@ -65,10 +65,7 @@ class Halo:
         incoming = {rank: np.empty((len(rows), *out.shape[1:]), out.dtype) for rank, rows in self.offers.items()}
         self._deliver({rank: values[part] for rank, part in _parts(self.counts).items()}, incoming)
         for rank, rows in self.offers.items():
-            if rank == self.team.rank:  # several threads may have ghosts of one entry
-                np.add.at(out, rows, incoming[rank])
-            else:
-                out[rows] += incoming[rank]
+            out[rows] += incoming[rank]
 
     def push_back(self, values: Array, count: int) -> Array:
         """`push` into `count` rows of zeros: the inverse of `pull`, if that takes each row once."""

@@ -210,13 +210,12 @@ class Rows:
 
     def multiply(self, x: Array, pool: Pool, out: Array | None = None) -> Array:
         out = np.empty_like(x) if out is None else out
-        extended = self.numbering.halo.extend(x)
-        pool.over_rows(sparse.multiply, self.count, self.indptr, self.indices, self.data, extended, out)
+        sparse.multiply(self, self.numbering.halo.extend(x), out)
         return out
 
     def row_norms(self, pool: Pool, column_scale: Array | None = None, *, summed: bool = False) -> Array:
         """The largest, or the sum, of ``|a_ij| column_scale[j]`` in each row."""
         out = np.empty(self.count)
         scale = None if column_scale is None else self.numbering.halo.extend(column_scale)
-        pool.over_rows(sparse.row_norms, self.count, self.indptr, self.indices, self.data, scale, summed, out)
+        sparse.row_norms(self, scale, summed, out)
         return out

@@ -27,6 +27,7 @@ class _Cluster(NamedTuple):
     offset: int
     rank: int
     form: int
+    part: int  # a sheet has all clusters, so this is the offset
 
     def block(self, flat: Array) -> Array:
         return flat[self.offset : self.offset + self.size**2].reshape(self.size, self.size).T

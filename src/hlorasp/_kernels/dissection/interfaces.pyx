@@ -5,12 +5,14 @@ Each cluster has an entry of a flat array for every quantity: a column-major blo
 
 
 from libc.stdint cimport int64_t
+from libc.string cimport memmove
 
-from ..crew cimport Crew
+from ..crew cimport Crew, share
 from ..dense cimport flush_subnormals, restore_mode
 from ..lapack cimport add_gram, gemm, multiply_triangular
 from ..memory cimport Arena, attend, rewind, spend, take
-from ..scalars cimport (GENERAL, HERMITIAN, SYMMETRIC, Kind, column, conjugate_all, copy, mirror, scalar, sides_of)
+from ..scalars cimport (GENERAL, HERMITIAN, SYMMETRIC, Kind, column, complex64, complex128, conjugate_all, copy, mirror,
+                        scalar, sides_of)
 from .lower cimport Boundary, Lower, column_of
 from .subdomain cimport Subdomain, adopt, new_boundary
 
@@ -19,8 +21,15 @@ cdef enum Form:     # of a cluster's transform
     TRIANGULAR
     FULL
 
+cdef enum Step:
+    EXPAND
+    COMPLETE
+    COLUMNS
+    ROWS
+    GRAMS
+
 cdef enum:
-    AT_ONCE = 2048  # rows or columns in one product, so that Ctrl-C is noticed
+    BAND = 384      # rows or columns that are one job
 
 
 cdef struct Cluster:
@@ -29,6 +38,7 @@ cdef struct Cluster:
     int64_t offset  # of its size x size block in the flat arrays
     int64_t rank    # the rows of its transform that are applied
     int64_t form
+    int64_t part    # the offset of the block in which this subdomain leaves its summand
 
 
 # A subdomain's matrix as a square, sorted by cluster. Unless it is general, blocks above the diagonal are not kept up.
@@ -39,46 +49,66 @@ cdef struct Square:
     void* values
     int count
     const Cluster* clusters
+    Step step               # that the jobs take
+    const Lower* packed     # the same matrix as the subdomain keeps it
+    const int* places       # of its rows in the square
+    const void* transforms[2]
+    bint diagonal           # whether the diagonal blocks are transformed too
+    int least               # unknowns of a cluster that has a Gram matrix
+    void* grams
 
 
 cdef inline scalar* at(const Square* s, int64_t i, int64_t j, const scalar* tag) noexcept nogil:
     return column(<scalar*>s.values, s.stride, j) + i
 
 
-cdef int expand(Arena* arena, const Lower* a, const int* places, Square* s, const scalar* tag) except -1 nogil:
-    cdef int i, j, c, place
+cdef int expand(Arena* arena, const Square* s, int band, const scalar* tag) except -1 nogil:
+    cdef const int* places = s.places
+    cdef int i, j, place
     cdef const scalar* lower
     cdef const scalar* upper
     cdef scalar* down
     cdef scalar* along
-    s.stride = (s.size + 15 & -16) | 16  # not a power of two, whose columns would share their cache sets
-    s.values = take(arena, <int64_t>s.stride * s.size, sizeof(scalar))
-    for j in range(a.size):
-        lower, upper, place = <scalar*>column_of(a, 0, j), <scalar*>column_of(a, 1, j), places[j]
+    for j in range(band * BAND, min((band + 1) * BAND, s.size)):
+        lower, upper, place = <scalar*>column_of(s.packed, 0, j), <scalar*>column_of(s.packed, 1, j), places[j]
         down, along = at(s, 0, place, tag), at(s, place, 0, tag)
-        for i in range(j, a.size):
+        for i in range(j, s.size):
             if s.kind == GENERAL:
                 down[places[i]], column(along, s.stride, places[i])[0] = lower[i], upper[i]
             elif places[i] >= place:
                 down[places[i]] = lower[i]
             else:
                 column(along, s.stride, places[i])[0] = mirror(s.kind, lower[i])
-        attend(arena, 50.0 * a.size)
-    for c in range(s.count if s.kind != GENERAL else 0):
-        for j in range(s.clusters[c].top, s.clusters[c].top + s.clusters[c].size):
-            for i in range(s.clusters[c].top, j):
-                at(s, i, j, tag)[0] = mirror(s.kind, at(s, j, i, tag)[0])
-    return 0
+    return attend(arena, 50.0 * BAND * s.size)
 
 
-cdef int transform_columns(Arena* arena, const Square* s, const Cluster* c, const scalar* t, int first, int to,
-                           scalar* work) except -1 nogil:
-    """The columns from `to` on = the cluster's columns times T^T, or T^H if Hermitian, from row `first` on."""
+cdef void complete_diagonal(const Square* s, const Cluster* c, const scalar* tag) noexcept nogil:
+    cdef int i, j
+    for j in range(c.top, c.top + c.size):
+        for i in range(c.top, j):
+            at(s, i, j, tag)[0] = mirror(s.kind, at(s, j, i, tag)[0])
+
+
+cdef int coarse_size(const Square* s) noexcept nogil:
+    cdef int i, size = 0
+    for i in range(s.count):
+        size += s.clusters[i].rank
+    return size
+
+
+cdef int transform_columns(Arena* arena, const Square* s, int band, const scalar* tag) except -1 nogil:
+    """In a band of rows, the leading columns = each cluster's columns times T1^T, or T1^H if Hermitian."""
     cdef char flipped = c"C" if s.kind <= HERMITIAN else c"T"
-    cdef int j, rows, top, band
-    for band in range((s.size - first + AT_ONCE - 1) // AT_ONCE):
-        top = first + band * AT_ONCE
-        rows = min(<int>AT_ONCE, s.size - top)
+    cdef const Cluster* c
+    cdef const scalar* t
+    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * s.size, sizeof(scalar))
+    cdef int i, j, top, rows, to = 0
+    for i in range(s.count):
+        c, t = s.clusters + i, <scalar*>s.transforms[1] + s.clusters[i].offset
+        top = max(band * BAND, 0 if s.kind == GENERAL else c.top if s.diagonal else c.top + c.size)
+        rows = min((band + 1) * BAND, s.size) - top
+        if rows <= 0:
+            break
         if c.form == TRIANGULAR:
             multiply_triangular(c"R", flipped, rows, c.size, t, at(s, top, c.top, t), s.stride)
         if c.form == FULL:
@@ -86,81 +116,99 @@ cdef int transform_columns(Arena* arena, const Square* s, const Cluster* c, cons
         for j in range(c.rank if c.form == FULL or to != c.top else 0):
             copy(rows, column(work, rows, j) if c.form == FULL else at(s, top, c.top + j, t), at(s, top, to + j, t))
         spend(arena, <double>c.form * rows * c.rank * c.size)
+        to += c.rank
     return 0
 
 
-cdef int transform_rows(Arena* arena, const Square* s, const Cluster* c, const scalar* t, int last, int to,
-                        scalar* work) except -1 nogil:
-    """The rows from `to` on = T times the cluster's rows, before column `last`."""
-    cdef int i, j, columns, left, band
-    cdef const scalar* source
-    for band in range((last + AT_ONCE - 1) // AT_ONCE):
-        left = band * AT_ONCE
-        columns = min(<int>AT_ONCE, last - left)
-        if c.form == TRIANGULAR:
-            multiply_triangular(c"L", c"N", c.size, columns, t, at(s, c.top, left, t), s.stride)
-        if c.form == FULL:
-            gemm(c"N", c"N", c.rank, columns, c.size, t, c.size, at(s, c.top, left, t), s.stride, work, c.rank)
-        for j in range(columns if c.form == FULL or to != c.top else 0):
-            source = column(work, c.rank, j) if c.form == FULL else at(s, c.top, left + j, t)
-            for i in range(c.rank):
-                at(s, to, left + j, t)[i] = source[i]
-        spend(arena, <double>c.form * columns * c.rank * c.size)
-    return 0
-
-
-cdef int transform(Arena* arena, const Square* s, const scalar* left, const scalar* right,
-                   bint diagonal) except -1 nogil:
-    """M = T0 M T1^T in the leading rows and columns; the diagonal blocks only if asked. Returns the new size."""
+cdef int transform_rows(Arena* arena, const Square* s, int band, const scalar* tag) except -1 nogil:
+    """In a band of those columns, the leading rows = T0 times each cluster's rows."""
     cdef const Cluster* c
-    cdef int i, size = 0, total, widest = 0
-    cdef bint general = s.kind == GENERAL
+    cdef const scalar* t
+    cdef const scalar* source
+    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * s.size, sizeof(scalar))
+    cdef int i, j, columns, to = 0, left = band * BAND, total = coarse_size(s)
     for i in range(s.count):
-        widest = max(widest, s.clusters[i].rank)
-    cdef scalar* work = <scalar*>take(arena, <int64_t>widest * min(<int>AT_ONCE, s.size), sizeof(scalar))
-    for i in range(s.count):
-        c = s.clusters + i
-        transform_columns(arena, s, c, right + c.offset, 0 if general else c.top if diagonal else c.top + c.size, size,
-                          work)
-        size += c.rank
-    total, size = size, 0
-    for i in range(s.count):
-        c = s.clusters + i
-        transform_rows(arena, s, c, left + c.offset, total if general else size + c.rank if diagonal else size, size,
-                       work)
-        size += c.rank
-    return size
+        c, t = s.clusters + i, <scalar*>s.transforms[0] + s.clusters[i].offset
+        columns = min(left + BAND, total if s.kind == GENERAL else to + c.rank if s.diagonal else to) - left
+        if columns > 0:
+            if c.form == TRIANGULAR:
+                multiply_triangular(c"L", c"N", c.size, columns, t, at(s, c.top, left, t), s.stride)
+            if c.form == FULL:
+                gemm(c"N", c"N", c.rank, columns, c.size, t, c.size, at(s, c.top, left, t), s.stride, work, c.rank)
+            for j in range(columns if c.form == FULL or to != c.top else 0):
+                source = column(work, c.rank, j) if c.form == FULL else at(s, c.top, left + j, t)
+                memmove(at(s, to, left + j, t), source, c.rank * sizeof(scalar))
+            spend(arena, <double>c.form * columns * c.rank * c.size)
+        to += c.rank
+    return 0
 
 
-cdef int add_grams(Arena* arena, const Square* s, int least, scalar* grams) except -1 nogil:
-    """The lower triangle of R R^H + C^H C, for each cluster's block row R and block column C without their crossing.
+cdef int add_gram_of(Arena* arena, const Square* s, const Cluster* c, const scalar* tag) except -1 nogil:
+    """The lower triangle of R R^H + C^H C, for the cluster's block row R and block column C without their crossing.
 
     Unless the matrix is general, the two make up one block row.
     """
-    cdef const Cluster* c
-    cdef int i, end
-    cdef scalar* g
-    for i in range(s.count):
-        c = s.clusters + i
-        if c.size < least:
-            continue
-        g, end = grams + c.offset, c.top + c.size
-        if s.kind == SYMMETRIC:
-            conjugate_all(c.size * c.size, g)
-        add_gram(c"C", c.size, s.size - end, at(s, end, c.top, g), s.stride, g)
-        if s.kind == SYMMETRIC:
-            conjugate_all(c.size * c.size, g)
-        add_gram(c"N", c.size, c.top, at(s, c.top, 0, g), s.stride, g)
-        if s.kind == GENERAL:
-            add_gram(c"C", c.size, c.top, at(s, 0, c.top, g), s.stride, g)
-            add_gram(c"N", c.size, s.size - end, at(s, c.top, end, g), s.stride, g)
-        spend(arena, <double>sides_of(s.kind) * c.size * c.size * (s.size - c.size))
+    cdef int end = c.top + c.size
+    cdef scalar* g = <scalar*>s.grams + c.part
+    if c.size < s.least:
+        return 0
+    add_gram(c"C", c.size, s.size - end, at(s, end, c.top, g), s.stride, g)
+    if s.kind == SYMMETRIC:
+        conjugate_all(c.size * c.size, g)
+    add_gram(c"N", c.size, c.top, at(s, c.top, 0, g), s.stride, g)
+    if s.kind == GENERAL:
+        add_gram(c"C", c.size, c.top, at(s, 0, c.top, g), s.stride, g)
+        add_gram(c"N", c.size, s.size - end, at(s, c.top, end, g), s.stride, g)
+    return spend(arena, <double>sides_of(s.kind) * c.size * c.size * (s.size - c.size))
+
+
+cdef int take_step(Arena* arena, const Square* s, int index, const scalar* tag) except -1 nogil:
+    if s.step == EXPAND:
+        expand(arena, s, index, tag)
+    elif s.step == COMPLETE:
+        complete_diagonal(s, s.clusters + index, tag)
+    elif s.step == COLUMNS:
+        transform_columns(arena, s, index, tag)
+    elif s.step == ROWS:
+        transform_rows(arena, s, index, tag)
+    else:
+        add_gram_of(arena, s, s.clusters + index, tag)
     return 0
 
 
-cdef Boundary* contract(Arena* arena, const Square* s, int size, const scalar* tag) except NULL nogil:
+cdef int step_job(const void* context, int index, Arena* arena) except -1 nogil:
+    cdef const Square* s = <const Square*>context
+    if s.packed.real and s.packed.itemsize == sizeof(float):
+        return take_step(arena, s, index, <float*>NULL)
+    if s.packed.real:
+        return take_step(arena, s, index, <double*>NULL)
+    if s.packed.itemsize == sizeof(complex64):
+        return take_step(arena, s, index, <complex64*>NULL)
+    return take_step(arena, s, index, <complex128*>NULL)
+
+
+cdef int run_step(Crew crew, Square* s, Step step) except -1 nogil:
+    cdef int jobs = ((coarse_size(s) if step == ROWS else s.size) + BAND - 1) // BAND
+    s.step = step
+    return share(crew, step_job, s, s.count if step == COMPLETE or step == GRAMS else jobs,
+                 (2.0 if step == COMPLETE else 100.0) * s.size * s.size)
+
+
+cdef int transform(Crew crew, Square* s) except -1 nogil:
+    """The square's leading rows and columns = T0 M T1^T."""
+    rewind(&crew.scratch)
+    s.stride = (s.size + 15 & -16) | 16  # not a power of two, whose columns would share their cache sets
+    s.values = take(&crew.scratch, <int64_t>s.stride * s.size, s.packed.itemsize)
+    run_step(crew, s, EXPAND)
+    if s.diagonal and s.kind != GENERAL:
+        run_step(crew, s, COMPLETE)
+    run_step(crew, s, COLUMNS)
+    return run_step(crew, s, ROWS)
+
+
+cdef Boundary* contract(Arena* arena, const Square* s, const scalar* tag) except NULL nogil:
+    cdef int i, j, size = coarse_size(s)
     cdef Boundary* b = new_boundary(arena.ledger, s.kind, size, tag)
-    cdef int i, j
     for j in range(size):
         copy(size - j, at(s, j, j, tag), <scalar*>column_of(&b.matrix, 0, j) + j)
         for i in range(j, size if s.kind == GENERAL else 0):
@@ -173,8 +221,10 @@ cdef inline scalar entry(Kind kind, const Lower* a, int i, int j, const scalar* 
 
 
 cdef Square square_of(Subdomain subdomain, const int64_t[:, ::1] clusters) noexcept:
-    return Square(<Kind>subdomain.kind, subdomain.boundary.matrix.size, 0, NULL, clusters.shape[0],
-                  <const Cluster*>&clusters[0, 0])
+    cdef Square s
+    s.kind, s.packed, s.size = <Kind>subdomain.kind, &subdomain.boundary.matrix, subdomain.boundary.matrix.size
+    s.count, s.clusters = clusters.shape[0], <const Cluster*>&clusters[0, 0]
+    return s
 
 
 def add_diagonal_blocks(Subdomain subdomain not None, const int[::1] order, const int64_t[:, ::1] clusters,
@@ -188,10 +238,10 @@ def add_diagonal_blocks(Subdomain subdomain not None, const int[::1] order, cons
             c = s.clusters + k
             for j in range(c.size):
                 for i in range(0 if s.kind == GENERAL else j, c.size):
-                    blocks[c.offset + j * c.size + i] += entry(s.kind, &subdomain.boundary.matrix, order[c.top + i],
-                                                               order[c.top + j], &blocks[0])
+                    blocks[c.part + j * c.size + i] += entry(s.kind, &subdomain.boundary.matrix, order[c.top + i],
+                                                             order[c.top + j], &blocks[0])
                 for i in range(0 if s.kind == GENERAL else j):
-                    blocks[c.offset + j * c.size + i] = mirror(s.kind, blocks[c.offset + i * c.size + j])
+                    blocks[c.part + j * c.size + i] = mirror(s.kind, blocks[c.part + i * c.size + j])
 
 
 def add_coupling_grams(Crew crew not None, Subdomain subdomain not None, const int[::1] places,
@@ -199,13 +249,13 @@ def add_coupling_grams(Crew crew not None, Subdomain subdomain not None, const i
                        scalar[::1] grams):
     """The Gram matrix of the scaled coupling of each cluster with at least `least` unknowns to all the others."""
     cdef Square s = square_of(subdomain, clusters)
+    s.places, s.transforms[0], s.transforms[1] = &places[0], &left[0], &right[0]
+    s.diagonal, s.least, s.grams = False, least, &grams[0]
     cdef unsigned mode = flush_subnormals()
     try:
         with nogil:
-            rewind(&crew.scratch)
-            expand(&crew.scratch, &subdomain.boundary.matrix, &places[0], &s, &left[0])
-            transform(&crew.scratch, &s, &left[0], &right[0], False)
-            add_grams(&crew.scratch, &s, least, &grams[0])
+            transform(crew, &s)
+            run_step(crew, &s, GRAMS)
     finally:
         restore_mode(mode)
 
@@ -215,17 +265,26 @@ def coarsened(Crew crew not None, Subdomain subdomain not None, const int[::1] p
     """The subdomain on the coarse unknowns of its clusters. Its slots are yet to be set."""
     cdef Square s = square_of(subdomain, clusters)
     cdef Subdomain result = adopt(crew.budget, NULL, subdomain.kind, subdomain.dtype)
+    s.places, s.transforms[0], s.transforms[1], s.diagonal = &places[0], &left[0], &right[0], True
     cdef unsigned mode = flush_subnormals()
-    cdef int size
     try:
         with nogil:
-            rewind(&crew.scratch)
-            expand(&crew.scratch, &subdomain.boundary.matrix, &places[0], &s, &left[0])
-            size = transform(&crew.scratch, &s, &left[0], &right[0], True)
-            result.boundary = contract(&crew.scratch, &s, size, &left[0])
+            transform(crew, &s)
+            result.boundary = contract(&crew.scratch, &s, &left[0])
     finally:
         restore_mode(mode)
     return result
+
+
+def sum_parts(int first, int last, const int64_t[::1] starts, const int64_t[::1] sources, const scalar[::1] parts,
+              const int64_t[::1] offsets, scalar[::1] blocks):
+    """Add to the block of each cluster first .. last the parts at sources[starts[cluster]:starts[cluster + 1]]."""
+    cdef int64_t c, e, i
+    with nogil:
+        for c in range(first, last):
+            for e in range(starts[c], starts[c + 1]):
+                for i in range(offsets[c + 1] - offsets[c]):
+                    blocks[offsets[c] + i] += parts[sources[e] + i]
 
 
 def write_dense(Subdomain subdomain not None, scalar[::1, :] out):

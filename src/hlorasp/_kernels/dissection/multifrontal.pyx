@@ -8,9 +8,10 @@ from ..crew cimport Crew
 from ..dense cimport flush_subnormals, restore_mode
 from ..layout cimport FrontHeader, front_values
 from ..memory cimport Arena, Budget, acquire, address_of, attend, release, rewind, take
-from ..scalars cimport (GENERAL, Kind, clear, column, complex64, complex128, mirror, parts_of, scalar, sides_of, times)
+from ..runtime cimport RowJob, over_rows
+from ..scalars cimport GENERAL, Kind, column, complex64, complex128, mirror, parts_of, scalar, sides_of, times
 from .front cimport Front, Tally, factor_panel, schur_complement
-from .lower cimport UNTILED, Boundary
+from .lower cimport UNTILED, Boundary, Lower, column_of
 from .subdomain cimport Addition, Subdomain, add, adopt, free_boundary, new_boundary, plan_addition
 
 import numpy as np
@@ -136,13 +137,13 @@ cdef void add_rows(const Matrix* a, const Merger* m, const int* place, Front* f,
                 lower[place[slot]] = mirror(f.kind, value)
 
 
-cdef inline char* put(int count, const scalar* source, char* target, bint narrow) noexcept nogil:
-    cdef int i
+cdef inline char* put(int64_t nbytes, const void* source, char* target, bint narrow) noexcept nogil:
+    cdef int64_t i
     if not narrow:
-        return <char*>memcpy(target, source, count * sizeof(scalar)) + count * sizeof(scalar)
-    for i in range(count * parts_of(source)):
+        return <char*>memcpy(target, source, nbytes) + nbytes
+    for i in range(nbytes // 8):
         (<float*>target)[i] = <float>(<const double*>source)[i]
-    return target + count * sizeof(scalar) // 2
+    return target + nbytes // 2
 
 
 cdef void invert_diagonal(Front* f, int pivots, const scalar* tag) noexcept nogil:
@@ -162,7 +163,7 @@ cdef void invert_diagonal(Front* f, int pivots, const scalar* tag) noexcept nogi
 
 @cython.no_gc
 cdef class Eliminator:
-    """One task's fronts, in order. It computes in `dtype`, and stores the factor in `stored`."""
+    """One thread's fronts, in order. It computes in `dtype`, and stores the factor in `stored`."""
 
     cdef readonly Crew crew
     cdef Kind kind
@@ -183,15 +184,20 @@ cdef class Eliminator:
         self.code, self.itemsize, self.narrow, self.patience = dtype.char, stored.itemsize, stored != dtype, patience
         self.runs, self.place = [], <int*>take(&crew.lasting, length, sizeof(int))
 
-    def expect(self, int64_t fronts, int64_t slots, int64_t values):
-        """Begin a chunk of the factor with this much room."""
+    def store_in(self, headers, slots, values):
+        """Begin a chunk of the factor in these arrays, which are booked already. Others follow if they overflow."""
         self.close_chunk()
-        self.crew.budget.reserve(sizeof(FrontHeader) * fronts + 4 * slots + self.itemsize * values)
-        self.arrays = np.empty((fronts, 4), np.int32), np.empty(slots, np.int32), np.empty(values, self.stored)
+        self.arrays = headers, slots, values
         self.chunk.headers = <FrontHeader*>address_of(self.arrays[0], "i4", 0)
         self.chunk.slots = <int*>address_of(self.arrays[1], "i4", 0)
         self.chunk.values = <char*>address_of(self.arrays[2], self.stored.char, 0)
-        self.chunk.room[0], self.chunk.room[1], self.chunk.room[2] = fronts, slots, values
+        self.chunk.room[0], self.chunk.room[1], self.chunk.room[2] = len(headers), len(slots), len(values)
+
+    cdef int add_chunk(self, int64_t fronts, int64_t slots, int64_t values) except -1:
+        self.close_chunk()
+        self.crew.budget.reserve(sizeof(FrontHeader) * fronts + 4 * slots + self.itemsize * values)
+        self.store_in(np.empty((fronts, 4), np.int32), np.empty(slots, np.int32), np.empty(values, self.stored))
+        return 0
 
     cdef int close_chunk(self) except -1:
         cdef Chunk* c = &self.chunk
@@ -329,9 +335,38 @@ cdef int open_front(Eliminator self, const Merger* m, Front* f, const scalar* ta
         self.place[f.slots[i]] = i
     for side in range(sides_of(f.kind)):
         f.panel.values[side] = f.panel.values[1] = <char*>take(arena, <int64_t>size * p, sizeof(scalar))
-        for i in range(p):
-            clear(size, column(<scalar*>f.panel.values[side], size, i))
-            attend(arena, 20.0 * size)
+    return over_columns(self, clear_columns, &f.panel, p, <double>size * p)
+
+
+cdef int over_columns(Eliminator self, RowJob job, const void* context, int count, double entries) except -1 nogil:
+    """Most of the time of these loops goes into touching new pages."""
+    over_rows(job, context, count, 20 * entries)
+    return attend(&self.crew.scratch, 20 * entries)
+
+
+cdef int clear_columns(const void* context, int piece, int first, int last) except -1 nogil:
+    cdef const Lower* a = <const Lower*>context
+    cdef int64_t side, nbytes = <int64_t>a.size * a.itemsize
+    for side in range(1 if a.values[0] == a.values[1] else 2):
+        memset(a.values[side] + first * nbytes, 0, (last - first) * nbytes)
+    return 0
+
+
+# The columns of L on their way into the factor.
+cdef struct Packing:
+    const Lower* panel
+    int side
+    char* out
+    bint narrow
+
+
+cdef int pack_columns(const void* context, int piece, int first, int last) except -1 nogil:
+    cdef const Packing* p = <const Packing*>context
+    cdef const Lower* a = p.panel
+    cdef int64_t j = first
+    cdef char* out = p.out + j * (2 * a.size - j - 1) // 2 * (a.itemsize >> p.narrow)
+    for j in range(first, last):
+        out = put((a.size - j - 1) * a.itemsize, <char*>column_of(a, p.side, j) + (j + 1) * a.itemsize, out, p.narrow)
     return 0
 
 
@@ -346,16 +381,15 @@ cdef int store(Eliminator self, Front* f, int pivots, const scalar* tag) except 
     if c.used[0] == c.room[0] or c.used[1] + n + moved > c.room[1] or c.used[2] + values > c.room[2]:
         spare = min(<int64_t>SPARE_VALUES, c.used[2] + values)
         with gil:
-            self.expect(16 + spare // 64, n + moved + spare // 4, values + spare)
+            self.add_chunk(16 + spare // 64, n + moved + spare // 4, values + spare)
     c.headers[c.used[0]] = header
     memcpy(c.slots + c.used[1], f.slots, (n + moved) * sizeof(int))
     invert_diagonal(f, pivots, tag)
-    cdef char* out = put(pivots, <scalar*>f.diagonal, c.values + c.used[2] * self.itemsize, self.narrow)
-    out = put(pivots, <scalar*>f.beside, out, self.narrow)
+    cdef char* out = put(pivots * sizeof(scalar), f.diagonal, c.values + c.used[2] * self.itemsize, self.narrow)
+    cdef Packing packing = Packing(&f.panel, 0, put(pivots * sizeof(scalar), f.beside, out, self.narrow), self.narrow)
     for side in range(sides_of(f.kind)):
-        for j in range(pivots):
-            out = put(n - j - 1, column(<scalar*>f.panel.values[side], n, j) + j + 1, out, self.narrow)
-            attend(&self.crew.scratch, 20.0 * n)
+        over_columns(self, pack_columns, &packing, pivots, <double>n * pivots)
+        packing.side, packing.out = 1, packing.out + (front_values(&header, 1) - 2 * pivots) * self.itemsize
     c.used[0], c.used[1], c.used[2] = c.used[0] + 1, c.used[1] + n + moved, c.used[2] + values
     return 0
 
