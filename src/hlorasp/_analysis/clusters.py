@@ -19,6 +19,7 @@ BLOCK_SIZES = (6, 5, 4, 3, 2)
 _JITTER = 0.4
 _SAMPLES = 200
 _SMALLEST_SHARE = 20_000  # nodes for one thread
+_MOST_BLOCKS = 32
 _MOST_CUT = 0.03  # of the links, between the blocks of rows that threads cluster on their own
 
 
@@ -107,15 +108,15 @@ def by_matching(adjacency: Adjacency, target: float, pool: Pool, start: Array | 
         block = adjacency._replace(indptr=adjacency.indptr[first : last + 1], shift=first)
         return _match(block, sizes[first:last], target)
 
-    parts = pool.run([partial(match_block, *cut) for cut in _loosely_linked_blocks(adjacency, pool.size)])
+    parts = pool.run([partial(match_block, *cut) for cut in _loosely_linked_blocks(adjacency)])
     offsets = starts_of(np.array([count for _, count in parts])).tolist()
     labels = np.concatenate([part + offset for (part, _), offset in zip(parts, offsets, strict=False)])
     return labels if start is None else labels.take(start)
 
 
-def _loosely_linked_blocks(adjacency: Adjacency, most: int) -> list[tuple[int, int]]:
+def _loosely_linked_blocks(adjacency: Adjacency) -> list[tuple[int, int]]:
     """Blocks of rows that cut few links, judged by a sample. In a shuffled matrix there are none."""
-    n, shares = adjacency.nodes, min(most, adjacency.nodes // _SMALLEST_SHARE)
+    n, shares = adjacency.nodes, min(_MOST_BLOCKS, adjacency.nodes // _SMALLEST_SHARE)
     if shares > 1:
         rows = np.random.default_rng(0).integers(n, size=10 * _SAMPLES)
         degrees = adjacency.indptr[rows + 1] - adjacency.indptr[rows]

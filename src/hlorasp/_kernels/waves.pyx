@@ -98,7 +98,7 @@ cdef class Waves:
         self.entries = np.array([sum([run.values.size for task in wave for run in task]) for wave in waves], np.int64)
         order = np.argsort(owners, kind="stable")
         self.ghosts, self.owners = np.append(ghosts[order], 0).astype("i4"), np.append(owners[order], 0).astype("i4")
-        self.length = max([0, *[(<Run>run).length for run in self.borrowed], ghosts.max(initial=-1) + 1])
+        self.length = max([(<Run>run).length for run in self.borrowed] + [ghosts.max(initial=-1) + 1])
 
     def sweep(self, vector, bint forwards, bint transposed):
         """As `Run.sweep`. The backward sweep is the forward one transposed."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,19 +13,23 @@ import numpy as np
 from .._base.types import Array, ranges
 from .._factor.factor import Level, Stage
 from .._kernels.lorasp import coarse, ghosts
-from .._kernels.lorasp.store import Store, Worker
+from .._kernels.lorasp.store import Store
 from .._kernels.memory import Budget
+from .._kernels.runtime import thread_number
 from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
 from .._parallel.threads import Pool, even_cuts
 from .matrix import LevelMatrix
+from .parameters import PARAMETERS
 from .plan import Plan
 from .settings import Rule
 from .slots import assign_slots
-from .task import Storage, Task
+from .task import Eliminator, Storage
 
 _BATCH = 4096  # unknowns between two progress reports, and two looks at the mail
-_ROWS_FOR_A_THREAD = 64
+_FILLER = 16  # clusters between two looks at the mail, while it is awaited
+_CLUSTER_FLOPS = 2e6  # that take as long as a small cluster's step
+_ROWS_FOR_A_THREAD = 16
 
 
 class Elimination:
@@ -39,54 +45,62 @@ class Elimination:
         own = pool.take(matrix.weights, slots.inputs), pool.take(matrix.modes, slots.inputs)
         self._weights, self._modes = slots.halo.extend_all(*own)
         self._store = Store(budget, kind, slots.clusters, slots.nodes, matrix, self._weights, self._modes)
-        self._workers = [Worker(self._store) for _ in range(pool.size)]
         self._sides, self._dtype = len(matrix.values), matrix.values[0].dtype
         storage = Storage(kind, self._dtype, slots.length, slots.clusters.size, rule, budget)
-        self._tasks = [[[Task(task, storage) for task in wave] for wave in phase.waves] for phase in plan.phases]
+        self._eliminators: dict[int, Eliminator] = defaultdict(partial(Eliminator, self._store, storage))  # by thread
+        self._runs: list[list[list[Sweeper]]] = [[[] for _ in phase.regions.starts[1:]] for phase in plan.phases]
+        self._left = [np.diff(phase.regions.starts).tolist() for phase in plan.phases]  # clusters of each region
+        self._done = 0
         self._names = plan.graph.numbering.names()[plan.order].astype(np.int32)
         self._by_name = np.argsort(self._names, kind="stable").astype(np.int32)
         self._own = plan.place[: plan.graph.count]
 
-    def _all_tasks(self) -> list[Task]:
-        return [task for phase in self._tasks for wave in phase for task in wave]
+    @property
+    def _own_thread(self) -> Eliminator:
+        return self._eliminators[thread_number()]
 
     @property
     def tally(self) -> Array:
-        return sum((task.tally for task in self._all_tasks()), np.zeros(3, np.int64))
+        return sum((one.tally for one in self._eliminators.values()), np.zeros(3, np.int64))
 
     @property
     def flops(self) -> float:
-        return sum(worker.flops for worker in self._workers)
+        return sum(one.worker.flops for one in self._eliminators.values())
 
     def process(self, phase: int, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Eliminate what is left of a phase. The calling thread calls `meanwhile` every few milliseconds."""
-        for wave in self._tasks[phase]:
-            self._in_threads([partial(self._finish, task, meanwhile) for task in wave])
+        batch, left = 1 + _BATCH * len(self._own) // max(1, len(self._slots.inputs)), self._left[phase]
 
-    def process_some(self, phase: int, count: int) -> bool:
-        """Eliminate up to `count` clusters on each thread. False if the phase was finished already."""
-        wave = next((wave for wave in self._tasks[phase] if not all(task.finished for task in wave)), [])
-        self._in_threads([partial(task.advance, count=count) for task in wave])
-        return bool(wave)
+        def finish(region: int) -> None:
+            while left[region]:
+                self._advance(phase, region, batch)
+                if thread_number() == 0:
+                    meanwhile()
+                    self._report(self._done / len(self._own))
 
-    def _finish(self, task: Task, meanwhile: Callable[[], None], worker: Worker) -> None:
-        batch = 1 + _BATCH * len(self._own) // max(1, len(self._slots.inputs))
-        while not task.finished:
-            task.advance(worker, batch)
-            if worker is self._workers[0]:
-                meanwhile()
-                self._report(1 - sum(task.last - task.next for task in self._all_tasks()) / len(self._own))
+        self._pool.map(finish, range(len(left)), _CLUSTER_FLOPS * sum(left), self.plan.phases[phase].regions.edges)
 
-    def _in_threads(self, jobs: list[Callable[[Worker], Any]]) -> None:
-        for first in range(0, len(jobs), len(self._workers)):
-            calls = [partial(job, worker) for job, worker in zip(jobs[first:], self._workers, strict=False)]
-            self._pool.run(calls)
+    def process_some(self, phase: int) -> bool:
+        """Eliminate a few clusters on each thread. False if the phase was finished already."""
+        left, waves = self._left[phase], self.plan.phases[phase].regions.waves
+        if not len(waiting := np.flatnonzero(left)):
+            return False
+        ready = waiting[waiting < waves[np.searchsorted(waves, waiting[0], "right")]][: self._pool.size]
+        self._pool.map(lambda region: self._advance(phase, region, _FILLER), ready.tolist())
+        return True
+
+    def _advance(self, number: int, region: int, most: int) -> None:
+        phase, left = self.plan.phases[number], self._left[number]
+        first, count = phase.first + int(phase.regions.starts[region + 1]) - left[region], min(most, left[region])
+        self._runs[number][region] += self._own_thread.eliminate(first, first + count)
+        left[region] -= count
+        self._done += count
 
     def pack(self, clusters: Array, rank: int) -> Array:
         return ghosts.pack(self._store, clusters, rank, self._names)
 
     def unpack(self, message: Array, phase: int) -> None:
-        ghosts.unpack(self._workers[0], message, self.plan.phases[phase].first, self._names, self._by_name)
+        ghosts.unpack(self._own_thread.worker, message, self.plan.phases[phase].first, self._names, self._by_name)
 
     def coarse_sizes(self) -> Array:
         return self._store.coarse_sizes()[self._own]
@@ -95,7 +109,12 @@ class Elimination:
         return ranges(self._slots.clusters.start[self._own], self.coarse_sizes())
 
     def finished_level(self) -> Level:
-        phases = [[[task.runs for task in wave] for wave in phase] for phase in self._tasks]
+        for eliminator in self._eliminators.values():
+            eliminator.close_chunk()
+        phases = [
+            [runs[first:last] for first, last in pairwise(phase.regions.waves)]
+            for phase, runs in zip(self.plan.phases, self._runs, strict=True)
+        ]
         touched = [self._touched_ghosts(waves) for waves in phases]
         stages = [Stage(*stage) for stage in zip(phases, touched, self._halos(touched), strict=True)]
         return Level(self._slots.length, self._fold, self._slots.inputs, stages, self._outputs())
@@ -118,16 +137,16 @@ class Elimination:
         turns = following.tied_turns()[following.labels]
         turns = numbering.halo.extend(turns if following.fold is None else following.fold.push_back(turns, rows))
         position = np.unique(turns, return_inverse=True)[1].astype(np.int32)[plan.order]
-        shares = max(1, min(len(self._workers), rows // _ROWS_FOR_A_THREAD))
+        shares = even_cuts(rows, max(1, min(PARAMETERS.regions // 2, rows // _ROWS_FOR_A_THREAD)))
         indptr, value_start = np.zeros((2, rows + 1), np.int64)
 
         sequence = plan.order[plan.owner < 0]  # neighbours follow each other, and find their records in cache
 
         def over_rows(kernel: Callable[..., None], *arguments: Any) -> None:
-            def job(first: int, last: int, worker: Worker) -> None:
-                kernel(worker, sequence[first:last], self._own, position, *arguments)
+            def job(share: tuple[int, int]) -> None:
+                kernel(self._own_thread.worker, sequence[slice(*share)], self._own, position, *arguments)
 
-            self._in_threads([partial(job, first, last) for first, last in even_cuts(rows, shares)])
+            self._pool.map(job, shares, _CLUSTER_FLOPS / 4 * rows)
 
         over_rows(coarse.count_rows, indptr, value_start)
         indptr, value_start = indptr.cumsum(), value_start.cumsum()
@@ -145,4 +164,4 @@ class Elimination:
 
     def close(self) -> None:
         """Free the block store now, even if a traceback still refers to this object."""
-        del self._workers, self._store, self._tasks
+        del self._eliminators, self._store, self._runs

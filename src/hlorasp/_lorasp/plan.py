@@ -15,7 +15,7 @@ from .._parallel.rows import Numbering, Rows
 from .._parallel.threads import Pool
 from . import colouring
 from .parameters import PARAMETERS
-from .waves import split_into_waves, sweep_order
+from .regions import Regions, split_into_regions, sweep_order
 
 _NEVER = 1 << 62  # the turn of a held cluster
 
@@ -26,7 +26,7 @@ class Phase:
 
     name: str
     first: int  # place
-    waves: list[list[range]]
+    regions: Regions  # the own clusters follow each other from that place on
     sends: dict[int, Array]  # per rank, the clusters whose records it needs; the rank whose turn is next comes first
     sources: list[int]  # the ranks that send records of this phase
 
@@ -86,12 +86,9 @@ def make_plan(clustering: Clustering, pool: Pool) -> Plan:
     groups = _phase_groups(clustering.graph, clustering.held, passable)
     colouring_seconds = time.perf_counter() - started
 
-    in_order = clustering.dense and graph.team.size > 1  # a shared front takes the lower triangle
-    threads = 1 if clustering.dense else pool.size
-    waves = [[[some]] if in_order and len(some) else split_into_waves(graph, some, threads) for _, some in groups]
+    regions = [_regions(graph, some, clustering, pool) for _, some in groups]
     turns = np.full(own, _NEVER)
-    for number, phase in enumerate(waves):
-        clusters = np.concatenate([np.zeros(0, np.int32), *(task for wave in phase for task in wave)])
+    for number, (clusters, *_) in enumerate(regions):
         turns[clusters] = (number << 32) + np.arange(len(clusters))
     turns = numbering.halo.extend(turns)
     owner = np.concatenate([np.full(own, -1), owners_of(numbering.offsets, numbering.ghosts)])
@@ -99,7 +96,7 @@ def make_plan(clustering: Clustering, pool: Pool) -> Plan:
     place = inverse_of(order)
     phases = [
         _phase(name, phase, turns >> 32 == number, order, place, owner, numbering)
-        for number, ((name, _), phase) in enumerate(zip(groups, waves, strict=True))
+        for number, ((name, _), phase) in enumerate(zip(groups, regions, strict=True))
     ]
 
     adjacency, membership = pool.run([
@@ -111,6 +108,13 @@ def make_plan(clustering: Clustering, pool: Pool) -> Plan:
         int(np.count_nonzero(turns < _NEVER)), *adjacency, owner[order].astype(np.int32), *membership,
         clustering.unknowns, clustering.dense, colouring_seconds,
     )  # fmt: skip
+
+
+def _regions(graph: Rows, clusters: Array, clustering: Clustering, pool: Pool) -> Regions:
+    if clustering.dense:  # a shared front takes the lower triangle, and so the clusters in their order
+        return Regions.whole(clusters if graph.team.size > 1 else sweep_order(graph, clusters))
+    on_level_0 = clustering.nodes[-1] == clustering.unknowns
+    return split_into_regions(graph, clusters, PARAMETERS.smallest_region[not on_level_0], pool)
 
 
 def _with_second_ring(graph: Rows, held: Array) -> tuple[Rows, Array, Array]:
@@ -143,12 +147,11 @@ def _phase_groups(graph: Rows, held: Array, passable: Array) -> list[tuple[str, 
 
 
 def _phase(
-    name: str, waves: list[list[Array]], inside: Array, order: Array, place: Array, owner: Array, numbering: Numbering
+    name: str, regions: Regions, inside: Array, order: Array, place: Array, owner: Array, numbering: Numbering
 ) -> Phase:
-    tasks = [[range(place[task[0]], place[task[-1]] + 1) for task in wave] for wave in waves]
     sends = {rank: place[rows[inside[rows]]] for rank, rows in numbering.halo.offers.items() if inside[rows].any()}
     later = owner[order][place[inside].max(initial=0) :]
     urgent = later[np.sort(np.unique(later, return_index=True)[1])].tolist()
     sends = {rank: sends[rank] for rank in (*urgent, *sends) if rank in sends}
     sources = np.unique(owner[numbering.own :][inside[numbering.own :]]).tolist()
-    return Phase(name, int(place[inside].min(initial=len(place))), tasks, sends, sources)
+    return Phase(name, int(place[inside].min(initial=len(place))), regions, sends, sources)

@@ -10,7 +10,6 @@ from .level import Elimination
 if TYPE_CHECKING:
     from .mailbox import Mailbox
 
-_FILLER = 16  # interior clusters between two looks at the mail
 _WORK = {"d1": "d1", "d2": "d2", "far": "d3", "near": "d3"}
 _WAIT = {name: "d1_communication" if name == "d1" else "d2_communication" for name in _WORK}
 
@@ -50,11 +49,11 @@ def _asynchronous(work: Elimination, mailbox: Mailbox, clock: Clock) -> None:
     phases = work.plan.phases
     far = [phase.name for phase in phases].index("far")
     for number, phase in enumerate(phases):
-        if phase.waves and phase.name in ("d1", "d2"):
+        if len(phase.regions.clusters) and phase.name in ("d1", "d2"):
             busy = True
             while busy and not mailbox.has(number - 1):
                 with clock.timing("d3"):
-                    busy = work.process_some(far, _FILLER)
+                    busy = work.process_some(far)
             with clock.timing("d1_communication"):
                 mailbox.wait_for(number - 1)
         _process_and_send(work, number, mailbox, clock)

@@ -28,22 +28,6 @@ def locate(int first, int last, const int64_t[::1] member_start, const int[::1] 
             totals[c] = total
 
 
-def interior(const int64_t[::1] indptr, const int[::1] indices, const int[::1] nodes, int[::1] regions):
-    """Which of the nodes have all their neighbours in their own region. A neighbour in none (-1) is given to one."""
-    result = np.empty(nodes.shape[0], bool)
-    cdef uint8_t[::1] inside = result.view(np.uint8)
-    cdef int i
-    cdef int64_t e
-    with nogil:
-        for i in range(nodes.shape[0]):
-            inside[i] = True
-            for e in range(indptr[nodes[i]], indptr[nodes[i] + 1]):
-                if regions[indices[e]] < 0:
-                    regions[indices[e]] = regions[nodes[i]]
-                inside[i] &= regions[indices[e]] == regions[nodes[i]]
-    return result
-
-
 def strongest(const int64_t[::1] indptr, const float[::1] weights, int count):
     """Marks the `count` heaviest links of each node, for a small count."""
     result = np.zeros(weights.shape[0], bool)
