@@ -50,7 +50,7 @@ def tallying_lorasp() -> Iterator[defaultdict[int, list[Reading]]]:
     def counted_phase(work: Any, number: int, *arguments: Any) -> None:
         before, phase = work.flops, work.plan.phases[number]
         process(work, number, *arguments)
-        clusters = sum(len(task) for wave in phase.waves for task in wave)
+        clusters = len(phase.regions.clusters)
         work.plan.graph.team.work(work.flops - before, clusters)
 
     def counted_delivery(work: Any, *arguments: Any) -> None:
@@ -84,7 +84,7 @@ def tallying_lorasp() -> Iterator[defaultdict[int, list[Reading]]]:
 
 def _charged(rank: Any, work: Any, crew: Any, task: Any) -> Any:
     """The ranks of a shared front exchange messages within one task, so each is charged before it sends."""
-    paid = 0.0
+    paid = crew.flops
 
     def settle() -> None:
         nonlocal paid
@@ -104,8 +104,8 @@ def _charged(rank: Any, work: Any, crew: Any, task: Any) -> Any:
 def _charging_tasks() -> AbstractContextManager[Any]:
     side_by_side = Workshop.side_by_side
 
-    def counted_tasks(shop: Any, work: Any, tasks: list[Any]) -> Any:
-        return side_by_side(shop, partial(_charged, shop.team, work), tasks)
+    def counted_tasks(shop: Any, work: Any, *rest: Any) -> Any:
+        return side_by_side(shop, partial(_charged, shop.team, work), *rest)
 
     return patch.object(Workshop, "side_by_side", counted_tasks)
 

@@ -14,6 +14,7 @@ import systems
 from hlorasp import gallery
 from hlorasp._analysis import clusters
 from hlorasp._lorasp.level import Elimination
+from hlorasp._parallel.threads import Pool
 
 lorasp = partial(hlorasp.factorize, algorithm="lorasp")
 
@@ -118,7 +119,7 @@ def test_threads_lose_no_update(threads):
     A = systems.shuffled(gallery.poisson((200, 200)))
     b = A @ systems.random_like(A)
     f = lorasp(A, eps=0, threads=threads)
-    assert max(len(wave) for wave in f._factored.symbolic.plans[0].phases[0].waves) == threads
+    assert max(len(wave) for wave in f._factored.factor.levels[0].stages[0].waves) >= threads
     assert systems.residual(A, f.apply(b), b) < 1e-13
 
 
@@ -186,7 +187,7 @@ def test_unknowns_of_a_node_stay_together(shuffle):
 
 
 def test_scalar_problems_have_no_nodes():
-    assert clusters.unknowns_by_node(lorasp(gallery.poisson((12, 12, 12)))._factored.system.matrix) is None
+    assert clusters.unknowns_by_node(lorasp(gallery.poisson((12, 12, 12)))._factored.system.matrix, Pool()) is None
 
 
 def test_single_precision_halves_the_factor_and_keeps_the_iterations():

@@ -19,6 +19,7 @@ BLOCK_SIZES = (6, 5, 4, 3, 2)
 _JITTER = 0.4
 _SAMPLES = 200
 _SMALLEST_SHARE = 20_000  # nodes for one thread
+_LINKS_A_THREAD = 200_000
 _MOST_BLOCKS = 32
 _MOST_CUT = 0.03  # of the links, between the blocks of rows that threads cluster on their own
 
@@ -47,13 +48,20 @@ def find_hubs(graph: Rows) -> Array:
 def contract(adjacency: Adjacency, labels: Array, count: int, columns: int, pool: Pool) -> Adjacency:
     """The graph between labels. The rows have labels below `count`; ghosts may have others, below `columns`."""
     start, members = kernels.group(labels[: adjacency.nodes], count)
-    smallest = 1 + count * _SMALLEST_SHARE // max(1, adjacency.nodes)
-    parts = pool.over_rows(kernels.contract, count, adjacency, labels, start, members, columns, smallest=smallest)
+    shares = int(adjacency.indptr[-1] - adjacency.indptr[0]) // _LINKS_A_THREAD  # the result does not depend on them
+    cuts = even_cuts(count, min(shares, pool.size) if shares > 1 else 1)
+    parts = pool.map(lambda cut: kernels.contract(*cut, adjacency, labels, start, members, columns), cuts)
     if len(parts) == 1:
         return Adjacency(*parts[0])
-    indptrs, indices, weights = zip(*parts, strict=True)
-    degrees = np.concatenate([np.diff(indptr) for indptr in indptrs])
-    return Adjacency(starts_of(degrees), np.concatenate(indices), np.concatenate(weights))
+    indptr = starts_of(np.concatenate([np.diff(part[0]) for part in parts]))
+    whole = Adjacency(indptr, np.empty(indptr[-1], np.int32), np.empty(indptr[-1], np.float32))
+
+    def place(i: int) -> None:
+        links = slice(*indptr[list(cuts[i])])
+        _, whole.indices[links], whole.weights[links] = parts[i]
+
+    pool.map(place, range(len(parts)), 80.0 * indptr[-1])
+    return whole
 
 
 def without_hubs(graph: Rows, hubs: Array) -> Adjacency:
@@ -64,11 +72,11 @@ def without_hubs(graph: Rows, hubs: Array) -> Adjacency:
     return Adjacency(graph.indptr, graph.indices, graph.data)
 
 
-def unknowns_by_node(graph: Rows) -> Array | None:
+def unknowns_by_node(graph: Rows, pool: Pool) -> Array | None:
     """Labels that keep the unknowns of one mesh node together, or None if nodes have one unknown each.
 
     Consecutive rows form a node if they reach the same blocks of columns, which survives entries that cancel to
-    zero. Rows anywhere form one if their patterns are the same.
+    zero. Neighbours anywhere form one if their patterns are the same.
     """
     n = graph.count
     for block in BLOCK_SIZES:
@@ -80,10 +88,11 @@ def unknowns_by_node(graph: Rows) -> Array | None:
                 return np.arange(n, dtype=np.int32) // np.int32(block)
     if n == 0 or not _has_twins(graph):
         return None
-    keys = kernels.pattern_keys(graph.indptr, graph.indices, np.arange(n, dtype=np.int32), 1)
-    _, leader, labels, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    leaders = np.where(counts[labels] <= 2 * BLOCK_SIZES[0], leader[labels], np.arange(n))
-    return np.unique(leaders, return_inverse=True)[1].astype(np.int32)
+    rows, leaders, arrays = np.arange(n, dtype=np.int32), np.empty(n, np.int32), (graph.indptr, graph.indices)
+    keys = pool.over_rows(lambda a, b: kernels.pattern_keys(*arrays, rows[a:b], 1), n, smallest=graph.grain)
+    pool.over_rows(kernels.find_twins, n, *arrays, np.concatenate(keys), leaders, smallest=graph.grain)
+    leaders = np.where(np.bincount(leaders).take(leaders) <= 2 * BLOCK_SIZES[0], leaders, rows)
+    return (np.cumsum(leaders == rows, dtype=np.int32) - 1).take(leaders)
 
 
 def _has_twins(graph: Rows) -> bool:

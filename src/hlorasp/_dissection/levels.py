@@ -60,6 +60,7 @@ def eliminate_by_levels(ordering: Ordering, scaled: Scaled, eps: float, modes: A
         interface = find_clusters(subdomains, turns, subdomain_keys(subdomains, len(below.outputs)))
         modes = None if modes is None else modes[below.outputs[interface.inputs]]
         transforms, ranks = compress(subdomains, interface, eps, modes, shop)
+        shop.require_hope()
         shop.report(0.7)
 
         largest, due = due_merges(joined, largest, scaled)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 from .parameters import PARAMETERS
 
+_FLOPS_A_NODE = 1e5  # that take as long as its share of an ordering
 _FEWEST_FOR_NODES = 3000  # unknowns; in a smaller graph the least-fill ordering finds the nodes sooner
 
 
@@ -69,12 +71,13 @@ def find_nodes(matrix: Rows, pool: Pool, keep: Array | None = None, mates: Array
     links, sizes, members = Adjacency(matrix.indptr, matrix.indices, None), np.ones(n, np.int32), None
     labels = None if mates is None else np.minimum(mates, np.arange(n, dtype=np.int32))
     if labels is None and n >= _FEWEST_FOR_NODES:
-        labels = clusters.unknowns_by_node(matrix)
+        labels = clusters.unknowns_by_node(matrix, pool)
     if labels is not None:
         labels = clusters.isolate(labels, hubs)
         sizes, last = np.bincount(labels).astype(np.int32), labels[last]
         links = clusters.contract(links, labels, len(sizes), len(sizes), pool)
-        links = Adjacency(links.indptr, links.indices.copy(), links.weights.copy())  # frees the room that is unused
+        if links.indices.base is not None:  # free the room that is unused
+            links = Adjacency(links.indptr, links.indices.copy(), links.weights.copy())
         members = kernels.group(labels, len(sizes))
     kept, free = 0 if keep is None else len(keep), _without(links, last)
     return Nodes(links, sizes, members, last, kept, free, _without(links, last[:-kept]) if kept else free)
@@ -98,7 +101,15 @@ def _free_first(nodes: Nodes) -> tuple[Array, int]:
 
 def by_least_fill(nodes: Nodes, crew: Crew) -> Ordering:
     order, count = _free_first(nodes)
-    order_parts(crew, nodes.rimmed.indptr, nodes.rimmed.indices, nodes.sizes, order, np.array([[0, count]]))
+    order_parts(
+        crew,
+        nodes.rimmed.indptr,
+        nodes.rimmed.indices,
+        nodes.sizes,
+        order,
+        np.array([[0, count]]),
+        np.full_like(order, -1),
+    )
     return Ordering(nodes, order, [])
 
 
@@ -106,36 +117,36 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
     """The result does not depend on the number of threads."""
     order, count = _free_first(nodes)
     layers = coarsen(nodes.free, nodes.sizes, pool)
-    crews = [Crew(budget) for _ in range(pool.size)]
-    hands = [Bisector(crew, layers, nodes.sizes) for crew in crews]
-    splits: list[Split] = []
 
-    def split(bisector: Bisector, part: tuple[int, int, bool]) -> list[tuple[int, int, bool]]:
-        """The two halves, or nothing if the part stays whole."""
-        first, last, grid_like = part
-        if last - first > PARAMETERS.leaf:
-            large = last - first > PARAMETERS.large_share * count
-            effort = PARAMETERS.large_effort if large else PARAMETERS.small_effort
-            left, right, separator, rim = bisector.bisect(order[first:last], effort, large and grid_like)
+    def make_workspace() -> tuple[Crew, Bisector, Array]:
+        return (crew := Crew(budget)), Bisector(crew, layers, nodes.sizes), np.full_like(order, -1)
+
+    ordering = Ordering(nodes, order, [])
+    _dissect(ordering, defaultdict(make_workspace), count, pool, (0, count, True))
+    ordering.splits.sort(key=lambda split: split.middle)
+    return ordering
+
+
+def _dissect(
+    ordering: Ordering, workspaces: dict[int, tuple[Crew, Bisector, Array]], count: int, pool: Pool,
+    part: tuple[int, int, bool],
+) -> None:  # fmt: skip
+    """Order a part of the `count` free nodes. The halves of a large one are tasks, and a small one is one kernel."""
+    (first, last, grid_like), (crew, bisector, places) = part, workspaces[thread_number()]
+    nodes, order, large = ordering.nodes, ordering.order, last - first > PARAMETERS.large_share * count
+    effort = PARAMETERS.large_effort if large else PARAMETERS.small_effort
+    whole = not large and last - first < PARAMETERS.ordered_at_once
+    if last - first > PARAMETERS.leaf and not whole:
+        left, right, separator, rim = bisector.bisect(order[first:last], effort, large and grid_like)
+        if separator < min(left, right):
+            ordering.splits.append(Split(first, first + left, last - separator, last))
             grid_like = rim <= PARAMETERS.grid_like
-            if separator < min(left, right):
-                splits.append(Split(first, first + left, last - separator, last))
-                return [(first, first + left, grid_like), (first + left, last - separator, grid_like)]
-        leaves.append((first, last))
-        return []
-
-    leaves: list[tuple[int, int]] = []
-    parts = [(0, count, True)]
-    while parts:
-        parts = [
-            half for halves in pool.map(lambda part: split(hands[thread_number()], part), parts) for half in halves
-        ]
-    tasks = [
-        partial(order_parts, crew, nodes.rimmed.indptr, nodes.rimmed.indices, nodes.sizes, order, share)
-        for crew, share in zip(crews, np.array_split(np.array(sorted(leaves)), len(crews)), strict=True)
-    ]
-    pool.run(tasks)
-    return Ordering(nodes, order, sorted(splits, key=lambda split: split.middle))
+            halves = [(first, first + left, grid_like), (first + left, last - separator, grid_like)]
+            pool.map(partial(_dissect, ordering, workspaces, count, pool), halves, _FLOPS_A_NODE * (last - first))
+            return
+    splits, leaves = bisector.dissect(order, first, last, effort, PARAMETERS.leaf if whole else last - first)
+    ordering.splits.extend(map(Split._make, splits))
+    order_parts(crew, *nodes.rimmed[:2], nodes.sizes, order, np.array(leaves, np.int64), places)
 
 
 def coarsen(links: Adjacency, sizes: Array, pool: Pool) -> list[tuple[Array, Array, Array | None]]:

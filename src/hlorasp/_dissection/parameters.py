@@ -29,6 +29,7 @@ class Parameters:
     least_fill_links: int = 1_000_000  # a graph with no more is first ordered by least fill alone
     worth_dissecting: float = 8e3  # flops for each link, from which a dissection is likely to save its own time
     leaf: int = 200  # nodes that are ordered by least fill, and not dissected
+    ordered_at_once: int = 3000  # nodes that are one task
     small_effort: Effort = Effort()  # noqa: RUF009
     large_effort: Effort = Effort(seeds=3, trials=6, patience=300, passes=10)  # noqa: RUF009
     large_share: float = 1 / 40  # of the graph: such parts have the separators that cost most

@@ -19,7 +19,7 @@ import numpy as np
 from .._base.options import KINDS
 from .._base.progress import Progress
 from .._base.types import Array, scalar_of
-from .._factor.choice import FEW_PIVOTS, Choice, Imprecise
+from .._factor.choice import FEW_PIVOTS, Choice, Hopeless, Imprecise
 from .._factor.factor import Join, Level, Run
 from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
@@ -79,7 +79,7 @@ class Workshop:
         self.tally = {"negative": 0, "repairs": 0, "delayed": 0, "null": 0}
         self.lowest_pivot = 0.0
         self._tolerated = FEW_PIVOTS if choice.single_arithmetic else 2**31 - 1
-        self.strict, self._started = False, time.perf_counter()
+        self.strict, self._started, self._most_flops = False, time.perf_counter(), choice.most_flops
 
     def side_by_side(
         self, work: Callable[[Crew, U], T], tasks: Sequence[U], flops: float = math.inf, edges: Edges | None = None
@@ -161,6 +161,11 @@ class Workshop:
             for name in self.tally:
                 self.tally[name] += tally[name]
         return chunks
+
+    def require_hope(self) -> None:
+        """Collective."""
+        if self._most_flops < math.inf and self.team.sum(self.flops) > self._most_flops:
+            raise Hopeless("cost more than an exact factor")
 
     def report(self, done: float) -> None:
         self.progress.report(f"level {self._number}", done, 1)

@@ -191,3 +191,19 @@ def pattern_keys(const int64_t[::1] indptr, const int[::1] indices, const int[::
                     keys[i] += scramble(current)
                 previous = current
     return result
+
+
+def find_twins(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const uint64_t[::1] keys,
+               int[::1] leaders):
+    """For each of the rows, the first row among itself and its neighbours that has its key."""
+    cdef int i, j
+    cdef int64_t e
+    with nogil:
+        for i in range(first, last):
+            leaders[i] = i
+            for e in range(indptr[i], indptr[i + 1]):
+                j = indices[e]
+                if j < i and keys[j] == keys[i]:
+                    leaders[i] = j
+                if i <= j < keys.shape[0] or leaders[i] != i:
+                    break

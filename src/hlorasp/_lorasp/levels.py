@@ -21,7 +21,7 @@ def first_level(strengths: Rows, settings: Settings, pool: Pool) -> Clustering:
     hubs, partition = clusters.find_hubs(strengths), settings.options.partition
     if isinstance(partition, str):
         method = by_metis if partition == "metis" else clusters.by_matching
-        nodes = clusters.unknowns_by_node(strengths)
+        nodes = clusters.unknowns_by_node(strengths, pool)
         start = None if nodes is None else clusters.isolate(nodes, hubs)
         partition = method(clusters.without_hubs(strengths, hubs), settings.cluster_size, pool, start)
     return _clustering(strengths, partition, hubs, strengths.numbering.total, settings, pool)

@@ -45,6 +45,7 @@ def eliminate_on_ranks(
         largest, due = due_merges(joined, largest, scaled)
         shop.agree()
         climb.compress(range(team.rank, team.rank + 1), turns, due)
+        shop.require_hope()
         joined = joined[~due]
     for depth in reversed(range(height(team.size))):
         half, group = own_group(team, depth + 1), own_group(team, depth)

@@ -76,7 +76,7 @@ def _lower_rims(matrix: Rows) -> Array:
 
 
 def _graph_of_nodes(matrix: Rows, pool: Pool) -> tuple[Array, _Graph]:
-    team, hubs, labels = matrix.team, clusters.find_hubs(matrix), clusters.unknowns_by_node(matrix)
+    team, hubs, labels = matrix.team, clusters.find_hubs(matrix), clusters.unknowns_by_node(matrix, pool)
     labels = np.arange(matrix.count, dtype=np.int32) if labels is None else clusters.isolate(labels, hubs)
     sizes = np.bincount(labels).astype(np.int32)
     offsets = team.offsets(len(sizes))

@@ -11,8 +11,6 @@ from libc.string cimport memset
 from ..crew cimport Crew
 from ..memory cimport Arena, attend, rewind, take
 
-import numpy as np
-
 
 cdef struct Node:
     int* list
@@ -290,9 +288,11 @@ cdef int order_part(Arena* arena, const Graph* g, int* part, int own) except -1 
 
 
 def order_parts(Crew crew not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
-                int[::1] order, const int64_t[:, ::1] parts):
-    """Reorder the nodes order[first:last] of each part (first, last) of a symmetric graph."""
-    cdef int[::1] local = np.full(weights.shape[0], -1, np.int32)
+                int[::1] order, const int64_t[:, ::1] parts, int[::1] local):
+    """Reorder the nodes order[first:last] of each part (first, last) of a symmetric graph.
+
+    `local` is work space, with -1 for each node before and after.
+    """
     cdef int i
     if indices.shape[0] == 0:
         return

@@ -13,6 +13,8 @@ from ..crew cimport Crew
 from ..hashing cimport scramble
 from ..memory cimport Arena, address_of, attend, take
 
+import numpy as np
+
 cdef enum:
     SEPARATOR = 2   # the two halves are the sides 0 and 1
     OUTSIDE = 3
@@ -388,6 +390,29 @@ cdef class Bisector:
             rim = bisect(&self.cut, &nodes[0], nodes.shape[0], corner, sizes)
             attend(&self.crew.scratch, 1e4 * nodes.shape[0])
         return sizes[0], sizes[1], sizes[2], rim
+
+    def dissect(self, int[::1] order, int first, int last, effort, int leaf):
+        """Bisect order[first:last] again and again, down to `leaf` nodes. Returns lists of the splits and the leaves."""
+        cdef int[:, ::1] parts = np.empty((1 + 2 * (last - first), 4), np.int32)  # each a `Split`; a leaf's halves are 0
+        cdef int i = 0, count = 1
+        cdef int sizes[3]
+        self.cut.effort = Effort(effort[0], effort[1], effort[2], effort[3], effort[4], effort[5])
+        parts[0, 0], parts[0, 3] = first, last
+        with nogil:
+            while i < count:
+                first, last, parts[i, 1] = parts[i, 0], parts[i, 3], 0
+                if last - first > leaf:
+                    self.cut.random = order[first]
+                    bisect(&self.cut, &order[first], last - first, False, sizes)
+                    attend(&self.crew.scratch, 1e4 * (last - first))
+                    if sizes[2] < min(sizes[0], sizes[1]):
+                        parts[i, 1], parts[i, 2] = first + sizes[0], last - sizes[2]
+                        parts[count, 0], parts[count, 3] = first, parts[i, 1]
+                        parts[count + 1, 0], parts[count + 1, 3] = parts[i, 1], parts[i, 2]
+                        count += 2
+                i += 1
+        table = np.asarray(parts[:count]).tolist()
+        return [part for part in table if part[1]], [part[::3] for part in table if not part[1]]
 
     def improve(self, uint8_t[::1] sides, effort):
         """Make a given separator of the whole graph lighter. A node's side is 0, 1, or 2 in the separator."""
