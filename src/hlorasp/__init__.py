@@ -1,6 +1,7 @@
 """Large sparse linear systems, solved by hierarchical low-rank elimination."""
 
 from . import gallery, petsc
+from ._api.analysis import analyze
 from ._api.factorization import Factorization, factorize, load
 from ._api.pickles import register_released_names as _register_released_names
 from ._api.plot import plot
@@ -21,6 +22,7 @@ __all__ = [
     "HloraspError",
     "Result",
     "SingularMatrixError",
+    "analyze",
     "factorize",
     "factorized",
     "gallery",

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from .. import _saving
 from .._base.options import Options, ProgressCallback, check_integer, check_number, suggests_keywords
+from .._base.progress import Progress
 from .._base.result import Result
 from .._base.stats import Stats, html_table, text_table
 from .._base.types import (
@@ -31,14 +32,16 @@ from .._base.types import (
     Truncation,
 )
 from .._check.inputs import require_same
-from .._check.system import read_successor, read_system
+from .._check.system import Pattern, read_system
 from .._factor.factored import Factored, own_options
 from .._iterate.outcomes import settle
 from .._iterate.shortcuts import solve_by_sweeps
 from .._iterate.system import apply_once, checked_problem, iterate
 from .._parallel.resources import resources
 from .._parallel.team import team_of
-from .._plan.attempts import factor_for_later
+from .._parallel.threads import Pool
+from .._plan.attempts import factor_for_later, factor_successor
+from .._plan.kept import Kept
 from .._queries.condition import condest
 from .._queries.inertia import inertia
 from .._queries.lanczos import own_stream
@@ -74,7 +77,7 @@ class Factorization:
     def __init__(self, factored: Factored) -> None:
         if not isinstance(factored, Factored):
             raise TypeError("use hlorasp.factorize(A) to make a Factorization")
-        self._factored, self._team = factored, factored.system.team
+        self._factored, self._team, self._kept = factored, factored.system.team, Kept(factored)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -107,6 +110,9 @@ class Factorization:
         trans: Trans = "N",
     ) -> Array:  # fmt: skip
         """Solve ``A x = b`` accurately, or raise.
+
+        Unless `eps` or `rank` was given, a factor that proves too loose is backed by a tighter one, which then serves
+        all later solves. `apply` and `stats` stay those of the first.
 
         Parameters
         ----------
@@ -148,12 +154,12 @@ class Factorization:
         True
         """
         plain = x0 is None and maxiter is None and isinstance(trans, str) and trans == "N"
-        if plain and (x := solve_by_sweeps(self._factored, b, rtol)) is not None:
+        if plain and (x := solve_by_sweeps(self._kept.working, b, rtol)) is not None:
             return x
         with resources(self._team, self._factored.options) as (pool, progress):
             problem = checked_problem(self._factored.system, b, trans, rtol, x0, maxiter)
-            result = iterate(self._factored, problem, "auto", pool, progress)
-        settle(result, problem.rtol, self.stats, warn=problem.strict)
+            used, result = self._kept.solve(problem, pool, progress)
+        settle(result, problem.rtol, used.stats, warn=problem.strict)
         return result.x
 
     @suggests_keywords
@@ -162,6 +168,8 @@ class Factorization:
         trans: Trans = "N", method: Method = "auto",
     ) -> Result:  # fmt: skip
         """Like `solve`, but return the best iterate and its history, converged or not.
+
+        With `maxiter` or a `method`, no tighter factor is made.
 
         Parameters
         ----------
@@ -184,7 +192,9 @@ class Factorization:
         """
         with resources(self._team, self._factored.options) as (pool, progress):
             problem = checked_problem(self._factored.system, b, trans, rtol, x0, maxiter)
-            return iterate(self._factored, problem, method, pool, progress)
+            if maxiter is None and isinstance(method, str) and method == "auto":
+                return self._kept.solve(problem, pool, progress)[1]
+            return iterate(self._kept.working, problem, method, pool, progress)
 
     def apply(self, b: Matrix, trans: Trans = "N") -> Array:
         """One forward and backward sweep: an approximation of ``A^-1 b`` that is linear in b and is not checked.
@@ -227,10 +237,28 @@ class Factorization:
         >>> info
         0
         """
-        rows, adjoint = self._factored.system.rows, partial(self.apply, trans="H")
-        return LinearOperator(
-            (rows, rows), matvec=self.apply, matmat=self.apply, rmatvec=adjoint, rmatmat=adjoint, dtype=self.dtype
-        )
+        return self._as_operator(self.apply)
+
+    def asinverse(self) -> LinearOperator[Any]:
+        """`solve` as a SciPy operator, such as the `OPinv` of a shift-invert eigensolver.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            It has an adjoint. With a communicator it acts on this rank's rows.
+
+        Examples
+        --------
+        >>> import hlorasp, numpy as np
+        >>> A = hlorasp.gallery.poisson((10, 10, 10))
+        >>> bool(np.allclose(A @ (hlorasp.factorize(A).asinverse() @ np.ones(1000)), 1))
+        True
+        """
+        return self._as_operator(self.solve)
+
+    def _as_operator(self, action: Callable[..., Array]) -> LinearOperator[Any]:
+        shape, adjoint = (self._factored.system.rows,) * 2, partial(action, trans="H")
+        return LinearOperator(shape, matvec=action, matmat=action, rmatvec=adjoint, rmatmat=adjoint, dtype=self.dtype)
 
     def refactor(self, A: Matrix) -> Factorization:
         """Factor a matrix with the same pattern and the same options, reusing the analysis of the pattern.
@@ -259,14 +287,15 @@ class Factorization:
         >>> bool(np.allclose(f.refactor(2 * A).solve(b), f.solve(b) / 2))
         True
         """
-        factored = self._factored
+        factored = self._kept.working
         with resources(self._team, factored.options) as (pool, progress):
-            system, fits = read_successor(A, factored.system, pool)
-            symbolic = factored.symbolic if fits else None
-            return Factorization(factor_for_later(system, factored.options, pool, progress, symbolic))
+            previous = factored.symbolic or Pattern.of(factored.system)
+            return Factorization(factor_successor(A, previous, factored.options, pool, progress))
 
     def slogdet(self) -> tuple[complex, float]:
         """The determinant of the factorization, as `numpy.linalg.slogdet` gives it. It tends to that of A with eps.
+
+        The vertex level and the bare diagonal have no such determinant, so an exact factor is made for the purpose.
 
         Returns
         -------
@@ -286,8 +315,9 @@ class Factorization:
         >>> round(sign * np.exp(logarithm))
         -6
         """
-        with resources(self._team, self._factored.options):
-            sign, logarithm = (0j, -np.inf) if self.stats.null_pivots else self._factored.factor.slogdet()
+        with resources(self._team, self._factored.options) as (pool, progress):
+            factored = self._kept.eliminating(pool, progress)
+            sign, logarithm = (0j, -np.inf) if factored.stats.null_pivots else factored.factor.slogdet()
         return (sign if self.dtype.kind == "c" else float(np.sign(sign.real))), logarithm
 
     @suggests_keywords
@@ -328,7 +358,7 @@ class Factorization:
         """
         with resources(self._team, self._factored.options) as (pool, progress):
             require_same(self._team, {"atol": (atol := check_number("atol", atol))})
-            return logdet(self._factored, atol, own_stream(rng, self._team), pool, progress)
+            return logdet(self._whitening(pool, progress), atol, own_stream(rng, self._team), pool, progress)
 
     @suggests_keywords
     def sample(self, k: int | None = None, rng: Seed | None = None) -> Array:
@@ -366,7 +396,7 @@ class Factorization:
         with resources(self._team, self._factored.options) as (pool, progress):
             count = 1 if k is None else check_integer("k", k, 0)
             require_same(self._team, {"k": count})
-            x = sample(self._factored, count, own_stream(rng, self._team), pool, progress)
+            x = sample(self._whitening(pool, progress), count, own_stream(rng, self._team), pool, progress)
         return x[:, 0] if k is None else x
 
     def selected_inverse(self) -> Csr:
@@ -396,12 +426,13 @@ class Factorization:
                [0.  , 0.5 , 0.75]])
         """
         with resources(self._team, self._factored.options) as (pool, progress):
-            return selected_inverse(self._factored, pool, progress)
+            return selected_inverse(self._kept.eliminating(pool, progress), pool, progress)
 
     def inertia(self) -> tuple[int, int, int]:
         """How many eigenvalues of a Hermitian A are positive, negative and zero. It needs an exact factor.
 
-        If A is nearly singular, two shifted copies are factored to tell the zeros from the rest.
+        One is made if the defaults chose another. If A is nearly singular, two shifted copies are factored to tell the
+        zeros from the rest.
 
         Returns
         -------
@@ -411,7 +442,7 @@ class Factorization:
         Raises
         ------
         ValueError
-            If A is not Hermitian, or the factor is compressed: use ``factorize(A, eps=0)``.
+            If A is not Hermitian, or the options asked for a compressed factor: use ``factorize(A, eps=0)``.
 
         Examples
         --------
@@ -420,7 +451,7 @@ class Factorization:
         (1, 1, 1)
         """
         with resources(self._team, self._factored.options) as (pool, progress):
-            return inertia(self._factored, pool, progress)
+            return inertia(self._kept.eliminating(pool, progress, exact=True), pool, progress)
 
     def condest(self) -> float:
         """An estimate of the condition number of A in the 1-norm, from a few solves.
@@ -442,7 +473,7 @@ class Factorization:
         21
         """
         with resources(self._team, self._factored.options) as (pool, progress):
-            return condest(self._factored, pool, progress)
+            return condest(self._kept.working, pool, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the factorization and its matrix to one file, atomically. `load` reads it.
@@ -462,6 +493,11 @@ class Factorization:
         <hlorasp.Factorization of a 100 x 100 float64 matrix, spd>
         """
         _saving.save(self._factored, path)
+
+    def _whitening(self, pool: Pool, progress: Progress) -> Factored:
+        """A factor that splits into two halves, as the vertex level's cycle does not."""
+        factored = self._kept.working
+        return self._kept.eliminating(pool, progress) if factored.stats.algorithm == "pmultigrid" else factored
 
     def __reduce__(self) -> tuple[Callable[[bytes], Factorization], tuple[bytes]]:
         return _from_bytes, (_saving.to_bytes(self._factored),)

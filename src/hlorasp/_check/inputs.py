@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.types import Array
+from .._base.types import Array, ranges, starts_of
 from .._kernels import sparse
 from .._parallel.team import Team
 from .._parallel.threads import Pool
@@ -73,6 +73,12 @@ def pattern_checksum(matrix: Any) -> int:
     return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
 
 
+def stored_checksum(A: Any, pool: Pool) -> int:
+    """`pattern_checksum` of a matrix that has passed `checked_matrix`, with its stored zeros."""
+    A = A if is_sparse(A) else np.asarray(A)
+    return pattern_checksum(_copy_as_csr(A, widened(scalar_type(A.dtype, "A")), pool)) if A.shape[0] else 0
+
+
 def checked_matrix(A: Any, team: Team, pool: Pool, borrow: bool = False, keep_zeros: bool = True) -> Checked:
     """With `borrow` the result may share the caller's arrays, and so must not outlive the call.
 
@@ -118,7 +124,18 @@ def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool, keep_zeros: bool
     indptr = pool.copy(A.indptr, np.empty(rows + 1, np.int64))
     zeros = pool.over_rows(sparse.count_zeros, rows, indptr, A.indices, A.data, A.shape[1])
     allowed = _FEW_ZEROS * stored if keep_zeros and stored >= _COPY_COUNTS else 0
-    return indptr if min(zeros) >= 0 and sum(zeros) <= allowed else None
+    if min(zeros) < 0 or sum(zeros) > allowed:
+        return None
+    return None if sum(zeros) and _hides_fixed_rows(indptr, A.data) else indptr
+
+
+def _hides_fixed_rows(indptr: Array, data: Array) -> bool:
+    """Whether stored zeros are all that a row has beside one entry. Such a row begins with a zero, or has one next."""
+    rows = np.flatnonzero(np.diff(indptr) > 1)
+    rows = rows[(data[indptr[rows]] == 0) | (data[indptr[rows] + 1] == 0)]
+    lengths = indptr[rows + 1] - indptr[rows]
+    nonzeros = starts_of(data[ranges(indptr[rows], lengths)] != 0)[starts_of(lengths)]
+    return bool((np.diff(nonzeros) == 1).any())
 
 
 def _copy_as_csr(A: Any, dtype: np.dtype[Any], pool: Pool) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._parallel.halo import Halo
 from .._parallel.rows import Rows
 from .._parallel.team import Team
 from .._parallel.threads import Pool
-from .inputs import checked_matrix, pattern_checksum
+from .inputs import checked_matrix, pattern_checksum, stored_checksum
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +54,72 @@ def moved(system: System, move: Halo) -> System:
     return System(system.matrix.moved(move, offsets, names), system.dtype, system.rows, move, system.stored_pattern)
 
 
-def read_successor(A: Any, previous: System, pool: Pool, keep_zeros: bool = True) -> tuple[System, bool]:
-    """A matrix with the pattern of `previous`, in its layout, and whether the plans made for that still hold.
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """A system without its values."""
 
-    They do not if an entry that was a stored zero is nonzero now.
-    """
-    team = previous.team
-    keep_zeros = keep_zeros and team.any(not previous.matrix.data.all())
-    system = read_system(A, team, pool, keep_zeros=keep_zeros)
-    if system.rows != previous.rows:
-        raise ValueError(f"refactor needs the same pattern, but A has {system.rows} rows instead of {previous.rows}")
-    stored = system.stored_pattern or (pattern_checksum(system.matrix.to_scipy()) if previous.stored_pattern else -1)
-    if previous.move is not None:
-        system = moved(system, previous.move)
-    new, old = system.matrix.to_scipy(), previous.matrix.to_scipy()
-    same = np.array_equal(new.indptr, old.indptr) and np.array_equal(new.indices, old.indices)
-    if keep_zeros and not team.all(same):
-        return read_successor(A, previous, pool, keep_zeros=False)
-    fits = same or (new.astype(bool) > previous.matrix.with_data(np.ones(old.nnz, bool)).to_scipy()).nnz == 0
-    if not team.all(fits):
-        as_stored = previous.stored_pattern or (pattern_checksum(old) if previous.move is None else stored)
-        if not (team.any(previous.stored_pattern) and team.all(stored in (as_stored, -1))):
-            raise ValueError(
-                "refactor needs the same pattern, but A has entries that the first matrix had not; use factorize"
-            )
-        return system, False
-    return system, True
+    matrix: Rows
+    rows: int
+    move: Halo | None
+    stored_pattern: int
+    first: Pattern | None = None  # of the matrices that `refactor` went through, if that was another
+
+    @classmethod
+    def of(cls, system: System, earlier: Pattern | None = None) -> Pattern:
+        matrix = system.matrix.with_data(np.broadcast_to(True, len(system.matrix.indices)))
+        first = None if earlier is None else earlier.first or earlier
+        return cls(matrix, system.rows, system.move, system.stored_pattern, first)
+
+    @property
+    def team(self) -> Team:
+        return self.matrix.team
+
+    def equals(self, matrix: Rows) -> bool:
+        """Collective."""
+        pairs = ((one.indptr, one.indices, one.numbering.ghosts) for one in (self.matrix, matrix))
+        return self.team.all(all(a is b or np.array_equal(a, b) for a, b in zip(*pairs, strict=True)))
+
+    def entries_beyond(self, matrix: Rows) -> int:
+        """Nonzero ones, on all ranks."""
+        own = self.matrix.with_data(np.ones(len(self.matrix.indices), bool))
+        return int(self.team.sum((matrix.with_data(matrix.data != 0).to_scipy() > own.to_scipy()).nnz))
+
+
+def in_layout(system: System, pattern: Pattern) -> System:
+    """A system that has just been read, with as many rows as the pattern. If that is its own, they share it."""
+    system = system if pattern.move is None else moved(system, pattern.move)
+    return (
+        replace(system, matrix=pattern.matrix.with_data(system.matrix.data))
+        if pattern.equals(system.matrix)
+        else system
+    )
+
+
+def read_successor(A: Any, pattern: Pattern, pool: Pool) -> tuple[System, bool]:
+    """A matrix in the layout of `pattern`, and whether it lies within that, so that the plans made for it hold."""
+    for keep_zeros in (True, False):
+        system = read_system(A, pattern.team, pool, keep_zeros=keep_zeros)
+        if system.rows != pattern.rows:
+            raise ValueError(f"refactor needs the same pattern, but A has {system.rows} rows instead of {pattern.rows}")
+        system = in_layout(system, pattern)
+        if system.matrix.indices is pattern.matrix.indices:
+            return system, True
+        if pattern.team.all(system.matrix.data.all()):
+            break
+    return system, not pattern.entries_beyond(system.matrix)
+
+
+def require_allowed(A: Any, pattern: Pattern, pool: Pool) -> None:
+    """For a matrix beyond the pattern: its entries may have been stored zeros, or belong to the first pattern."""
+    team, stored = pattern.team, stored_checksum(A, pool)
+    for known in (pattern, pattern.first):
+        if known is None:
+            continue
+        if known is not pattern and read_successor(A, known, pool)[1]:
+            return
+        as_stored = known.stored_pattern or (
+            pattern_checksum(known.matrix.to_scipy()) if known.move is None else stored
+        )
+        if team.any(known.stored_pattern) and team.all(stored == as_stored):
+            return
+    raise ValueError("refactor needs the same pattern, but A has entries that the first matrix had not; use factorize")

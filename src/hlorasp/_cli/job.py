@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 import hlorasp
 
+from .._host.system import parent_name
 from .failures import EXPECTED, INTERRUPTED, NOT_SOLVED, as_failure, one_line
 
 if TYPE_CHECKING:
@@ -111,7 +112,9 @@ def mpi_job() -> MpiJob:
         raise ImportError(
             f"--mpi needs mpi4py and an MPI library, such as: pip install mpi4py mpich ({cause})"
         ) from None
-    launched = next((os.environ[name] for name in LAUNCHER_SIZES if name in os.environ), "1")
+    in_shell = "SLURM_PTY_PORT" in os.environ and parent_name() != "slurmstepd"  # which is none of its step's tasks
+    names = LAUNCHER_SIZES[:-1] if in_shell else LAUNCHER_SIZES
+    launched = next((os.environ[name] for name in names if name in os.environ), "1")
     if MPI.COMM_WORLD.size == 1 and launched != "1":
         raise ValueError(
             f"{launched} processes were launched but each believes it is alone: "

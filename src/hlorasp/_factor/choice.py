@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._kernels.dissection.multifrontal import Imprecise
 
-__all__ = ["FEW_PIVOTS", "SINGLE_FROM", "Choice", "Hopeless", "Imprecise", "Indefinite"]
+__all__ = ["DIAGONAL", "FEW_PIVOTS", "SINGLE_FROM", "Choice", "Hopeless", "Imprecise", "Indefinite"]
 
 FEW_PIVOTS = 6  # bad ones, each of which costs only an iteration or two
 SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
@@ -21,6 +21,10 @@ class Choice:
     single_arithmetic: bool = False
     tightening: int = 0  # how many looser factors of this algorithm were discarded
     most_flops: float = math.inf  # on all ranks together; an attempt that would take more is `Hopeless`
+    strict: bool = False  # pivots must be nearly the largest of their rows and columns
+
+
+DIAGONAL = Choice("diagonal", 1.0, False)  # its statistics call it the paper's scheme, whose limit it is
 
 
 class Hopeless(Exception):

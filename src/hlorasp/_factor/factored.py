@@ -10,7 +10,8 @@ import numpy as np
 from .._base.options import Options
 from .._base.stats import Stats
 from .._check.inputs import as_columns, checked_labels, checked_vectors, require_same
-from .._check.system import System
+from .._check.system import Pattern, System
+from .choice import DIAGONAL, Choice
 from .factor import Factor
 
 if TYPE_CHECKING:
@@ -19,13 +20,18 @@ if TYPE_CHECKING:
     from .._lorasp.plan import Plan
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Symbolic:
-    """The analysis of a pattern. Each algorithm adds its part when it is first used."""
+    """The analysis of a pattern, with the parts of those algorithms that have been considered for it."""
 
     shape: Shape
-    plans: list[Plan] | None = None
+    pattern: Pattern | None = None  # none where the analysis is not handed out
+    plans: tuple[Plan, ...] = ()
     dissection: Dissection | None = None
+    indefinite: bool = False  # although its diagonal had one sign
+    kind: str | None = None  # of the matrix for which the choice was made
+    choice: Choice | None = None
+    proven: bool = False  # that choice was the last attempt on a matrix
 
 
 @dataclass(frozen=True)
@@ -52,12 +58,41 @@ class Factored:
     stats: Stats
     symbolic: Symbolic | None  # a loaded factorization has none
     discarded: tuple[Discarded, ...] = ()
+    stale: bool = False  # the factor is that of an earlier matrix
     cache: dict[str, Any] = field(default_factory=dict, init=False)  # what solves derive from the rest
+
+    @property
+    def kind(self) -> str:
+        return self.stats.kind
+
+    @property
+    def choice(self) -> Choice:
+        """That led to it. After loading, as far as the statistics tell."""
+        if self.symbolic is not None and self.symbolic.choice is not None:
+            return self.symbolic.choice
+        stats, single = self.stats, self.stats.precision == "single"
+        if stats.algorithm == "lorasp" and self.options.eps is None and stats.eps == DIAGONAL.eps:
+            return DIAGONAL
+        return Choice(stats.algorithm, stats.eps if stats.algorithm == "dissection" else None, single, single)
+
+    @property
+    def eliminates(self) -> bool:
+        """Whether it comes from an elimination of this matrix, so that its pivots tell something about that."""
+        return self.stats.algorithm != "pmultigrid" and not self.stale and self.choice != DIAGONAL
 
     @property
     def exact(self) -> bool:
         """Up to rounding in double precision."""
-        return not self.stats.eps and self.stats.rank is None and self.stats.precision == "double"
+        stats = self.stats
+        return not stats.eps and stats.rank is None and stats.precision == "double" and self.eliminates
+
+
+def is_final(options: Options, stats: Stats) -> bool:
+    """Whether no tighter factor may follow this one."""
+    if options.eps is not None or options.rank is not None:
+        return True
+    exact = not stats.eps and stats.algorithm != "pmultigrid"
+    return exact and (stats.precision == "double" or options.precision != "auto")
 
 
 def own_options(options: Options, system: System) -> Options:

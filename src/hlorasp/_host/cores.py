@@ -117,12 +117,3 @@ def _slurm_tasks_on_host() -> int:
 
 
 _quota = cache(cpu_quota)
-
-
-@cache
-def physical_memory() -> float:
-    """Bytes; infinite where the system does not say."""
-    try:
-        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
-        return math.inf

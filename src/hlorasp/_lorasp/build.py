@@ -11,7 +11,6 @@ from .._base.stats import Stats
 from .._factor.choice import FEW_PIVOTS, Choice, Imprecise, Indefinite
 from .._factor.clock import Clock
 from .._factor.factor import Factor
-from .._factor.factored import Symbolic
 from .._kernels.memory import Budget
 from .._parallel.threads import Pool
 from . import first_level
@@ -19,15 +18,17 @@ from .account import Account
 from .definiteness import reveals_indefinite
 from .hierarchy import Hierarchy
 from .parameters import PARAMETERS
+from .plan import Plan
 from .settings import Settings
 from .summary import summarize
 
 
 def factor(
-    scaled: Scaled, symbolic: Symbolic, choice: Choice, options: Options, budget: Budget, pool: Pool, progress: Progress
-) -> tuple[Factor, Stats]:
-    """The plans of the levels are taken from `symbolic` if it has them, and left there."""
-    hierarchy = _begin(scaled, symbolic, Settings(scaled.kind, options, scaled.traits, choice), budget, pool, progress)
+    scaled: Scaled, known: tuple[Plan, ...], choice: Choice, options: Options, budget: Budget, pool: Pool,
+    progress: Progress,
+) -> tuple[Factor, Stats, tuple[Plan, ...]]:  # fmt: skip
+    """The `known` plans of the levels are used as far as they fit. Those that were used are returned."""
+    hierarchy = _begin(scaled, known, Settings(scaled.kind, options, scaled.traits, choice), budget, pool, progress)
     settings, account = hierarchy.settings, hierarchy.account
     doubtful = settings.kind == "spd" and not settings.traits.dominant
     hierarchy.add_level()
@@ -44,17 +45,16 @@ def factor(
         result = scaled.factor(settings.kind, hierarchy.finish(), pool)
     if settings.single and options.precision == "auto" and account.total("null_pivots") > FEW_PIVOTS:
         raise Imprecise
-    symbolic.plans = hierarchy.plans
-    return result, summarize(hierarchy, scaled.system.team)
+    return result, summarize(hierarchy, scaled.system.team), tuple(hierarchy.plans)
 
 
 def _begin(
-    scaled: Scaled, symbolic: Symbolic, settings: Settings, budget: Budget, pool: Pool, progress: Progress
+    scaled: Scaled, known: tuple[Plan, ...], settings: Settings, budget: Budget, pool: Pool, progress: Progress
 ) -> Hierarchy:
     clock, sides = Clock(scaled.system.team), scaled.take_sides()
     values = first_level.scaled_values(sides, scaled, settings.single, pool)
-    plans = list(symbolic.plans or [first_level.first_plan(sides, values, settings, pool)])
-    clock.seconds["colouring"] += 0 if symbolic.plans else plans[0].colouring_seconds
+    plans = list(known or [first_level.first_plan(sides, values, settings, pool)])
+    clock.seconds["colouring"] += 0 if known else plans[0].colouring_seconds
     single, settings = settings.single, settings.for_graph(plans[0].graph, plans[0].labels)
     if settings.single != single:
         values = first_level.scaled_values(sides, scaled, settings.single, pool)

@@ -13,6 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from .._base.types import Array
+from .._factor.choice import Hopeless
 from .._factor.factor import Level
 from .._parallel.threads import Pool
 from .account import Account, Totals
@@ -47,8 +48,17 @@ class Hierarchy:
             run_level(work, self.settings.options.schedule, account.clock)  # A <- W A W^H for each cluster in turn
             totals = account.enter(work)
             if totals.coarse:
-                self.matrix = work.coarse_matrix(self._plan_above(number, work.coarse_sizes(), totals))
+                above = self._plan_above(number, work.coarse_sizes(), totals)
+                if account.total("flops") + self._least_flops(above, totals.coarse) > self.settings.choice.most_flops:
+                    raise Hopeless(f"left {totals.coarse:,} unknowns on level {number}, too many to pay")
+                self.matrix = work.coarse_matrix(above)
         account.end()
+
+    def _least_flops(self, plan: Plan, unknowns: int) -> float:
+        """Of a level: each unknown updates its cluster's neighbours, of which half or more are still there."""
+        graph, sides = plan.graph, 2 if self.settings.kind == "general" else 1
+        reach = unknowns * graph.team.sum(len(graph.indices)) / max(graph.numbering.total, 1) ** 2
+        return float(sides * unknowns * (reach / 2) ** 2)
 
     def _plan_above(self, number: int, sizes: Array, totals: Totals) -> Plan:
         plans = self.plans

@@ -10,65 +10,75 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._analysis.scaled import Scaled, Shape, refuse_if_claimed, scale_system
+from .._analysis.scaled import Scaled, refuse_if_claimed
 from .._base.errors import HloraspError
 from .._base.options import Options
 from .._base.progress import Progress
 from .._base.result import Result
-from .._check.system import System
+from .._base.stats import Stats
+from .._check.system import Pattern, System, read_successor, require_allowed
 from .._dissection import build as dissection
-from .._factor.choice import Choice, Imprecise, Indefinite
+from .._factor.choice import DIAGONAL, Choice, Hopeless, Imprecise, Indefinite
+from .._factor.factor import Factor
 from .._factor.factored import Discarded, Factored, Symbolic
-from .._iterate.system import Problem, iterate, trial_problem
+from .._iterate.system import DEFAULT_MAXITER, Problem, iterate, trial_problem
 from .._kernels.lapack import Breakdown
-from .._kernels.memory import Budget
 from .._lorasp import build as lorasp
+from .._lorasp import diagonal
 from .._parallel.threads import Pool
-from .costs import Costs
+from .costs import Costs, Forecast
+from .memory import Memory
+from .parameters import PARAMETERS
 from .planner import Planner
+from .reuse import scale_for
 
 logger = logging.getLogger("hlorasp")
 
 T = TypeVar("T")
 
-_WORK_BYTES_PER_ROW = 120  # index arrays, scalings and vectors beside the matrix
-_UNKNOWN_COLUMNS = 3  # solves that `factorize` expects, beside its own trial
-
 
 def factor_for_later(
     system: System, options: Options, pool: Pool, progress: Progress, symbolic: Symbolic | None = None
 ) -> Factored:
-    """A factor whose right-hand sides are not known. Unless it is sure to converge, it is tried on one."""
+    """A factor whose right-hand sides are not known. Unless it is likely to converge, it is tried on one."""
 
     def work() -> Factored:
-        attempts = _Attempts(system, options, pool, progress, None, symbolic)
+        attempts = Attempts(system, options, pool, progress, symbolic).begin()
         while not attempts.trusted and not attempts.settles(trial_problem(attempts.factored, pool), Progress()):
             attempts.tighten()
         return attempts.factored
 
-    return _with_advice(work)
+    return with_advice(work)
+
+
+def factor_successor(
+    A: object, previous: Symbolic | Pattern, options: Options, pool: Pool, progress: Progress
+) -> Factored:
+    """The same for a matrix within a pattern that is known, and may have been analysed."""
+    pattern = previous if isinstance(previous, Pattern) else previous.pattern
+    assert pattern is not None
+    system, fits = read_successor(A, pattern, pool)
+    if not fits:
+        require_allowed(A, pattern, pool)
+    symbolic = previous if fits and isinstance(previous, Symbolic) else None
+    factored = factor_for_later(system, options, pool, progress, symbolic)
+    if symbolic is not None or factored.symbolic is None:
+        return factored
+    return replace(factored, symbolic=replace(factored.symbolic, pattern=Pattern.of(factored.system, pattern)))
 
 
 def factor_scaled(scaled: Scaled, options: Options, pool: Pool, progress: Progress, symbolic: Symbolic) -> Factored:
     """The first factor that succeeds, of a matrix that is scaled already."""
-    return _with_advice(lambda: _Attempts(scaled.system, options, pool, progress, None, symbolic, scaled).factored)
+    return with_advice(lambda: Attempts(scaled, options, pool, progress, symbolic).begin().factored)
 
 
 def factor_and_solve(
-    system: System, options: Options, problem: Problem, pool: Pool, progress: Progress
+    system: System, options: Options, problem: Problem, pool: Pool, progress: Progress, symbolic: Symbolic | None = None
 ) -> tuple[Factored, Result]:
-    """Each attempt starts afresh: a failed one may have drifted too far along a nullspace to come back."""
-
-    def work() -> tuple[Factored, Result]:
-        attempts = _Attempts(system, options, pool, progress, problem.columns, None)
-        while not attempts.settles(problem, progress):
-            attempts.tighten()
-        return attempts.factored, attempts.result
-
-    return _with_advice(work)
+    return with_advice(lambda: Attempts(system, options, pool, progress, symbolic, problem).begin().solve(problem))
 
 
-def _with_advice(work: Callable[[], T]) -> T:
+def with_advice(work: Callable[[], T]) -> T:
     try:
         return work()
     except MemoryError as error:
@@ -77,62 +87,88 @@ def _with_advice(work: Callable[[], T]) -> T:
     raise MemoryError(message)  # outside the handler, so that no traceback holds on to the partial factor
 
 
-class _Attempts:
+def settled(result: Result, problem: Problem) -> bool:
+    """Whether no other factor would do better."""
+    return result.reason in ("converged", "rounding") or problem.maxiter == 0
+
+
+class Attempts:
     """Holds the only reference to the factor, so that it is freed before the next is made."""
 
     factored: Factored
     result: Result
 
     def __init__(
-        self, system: System, options: Options, pool: Pool, progress: Progress, columns: int | None,
-        symbolic: Symbolic | None, scaled: Scaled | None = None,
+        self, matrix: System | Scaled, options: Options, pool: Pool, progress: Progress, symbolic: Symbolic | None,
+        problem: Problem | None = None, held: int = 0,
     ) -> None:  # fmt: skip
-        self._options, self._pool, self._progress, self._columns = options, pool, progress, columns
+        """`held` bytes belong to a factor of this matrix that stays."""
+        self._options, self._pool, self._progress, self._problem = options, pool, progress, problem
         self._discarded: list[Discarded] = []
-        self._started = time.perf_counter()
+        self._started, self._held = time.perf_counter(), held
         progress.report("analysis", 0, 1)
-        self._analyse(system, symbolic, scaled)
-        self._make(self._planner.first())
+        if isinstance(matrix, Scaled):
+            self._plan(matrix, symbolic or Symbolic(matrix.shape))
+        else:
+            self._plan(*scale_for(matrix, options, pool, symbolic))
+
+    def foresee(self) -> tuple[Choice, Forecast]:
+        """The first choice. All that it needs of the pattern is then in the planner's analysis."""
+        planner, choice = self.planner, self.planner.first()
+        forecast = planner.forecast(choice)
+        planner.symbolic = replace(planner.symbolic, kind=self._scaled.kind)
+        self._progress.report("analysis", 1, 1)
+        return choice, forecast
+
+    def begin(self, choice: Choice | None = None) -> Attempts:
+        self._make(choice or self.planner.first())
+        return self
+
+    def resume(self, failed: Factored, result: Result) -> Attempts:
+        """Go on from a factor that was handed out, and has proved too loose."""
+        self.factored, self.result, self._choice = failed, result, failed.choice
+        self._discarded = list(failed.discarded)
+        self.tighten()
+        return self
+
+    def solve(self, problem: Problem) -> tuple[Factored, Result]:
+        """Each attempt starts afresh: a failed one may have drifted too far along a nullspace to come back."""
+        while not self.settles(problem, self._progress):
+            self.tighten()
+        return self.factored, self.result
 
     @property
     def trusted(self) -> bool:
-        return self._planner.is_trusted(self._choice, self.factored.stats)
+        return self._choice == self._proven or self.planner.is_trusted(self._choice, self.factored.stats)
 
     def settles(self, problem: Problem, progress: Progress) -> bool:
         """Iterate, and say whether that is the end."""
-        last = self._planner.is_last(self._choice, self.factored.stats)
-        patience = None if last else self._planner.patience(self._choice, self.factored.stats)
+        patience, most = self.planner.patience(self._choice, self.factored.stats)
+        if most < (DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter):
+            problem = replace(problem, maxiter=int(most))
         self.result = iterate(self.factored, problem, "auto", self._pool, progress, patience)
-        return last or self.result.reason in ("converged", "rounding") or problem.maxiter == 0
+        return patience is None or settled(self.result, problem)
 
     def tighten(self) -> None:
-        stats, result = self.factored.stats, self.result
+        stats, result, planner = self.factored.stats, self.result, self.planner
         del self.factored, self.result
+        cost = planner.cost(self._choice, stats) + result.iterations * planner.costs.iteration(Forecast.of(stats))
         cause = f"left a residual of {result.residuals[-1]:.1e} after {result.iterations} iterations"
-        self._discard(replace(self._choice, eps=stats.eps, single=stats.precision == "single"), cause, "tightening")
-        self._make(self._planner.tighter(self._choice, stats))
+        made = replace(self._choice, eps=stats.eps, single=stats.precision == "single")
+        self._discard(made, cause, "tightening", cost)
+        self._make(planner.tighter(made if made.eps == 0 else self._choice))
 
-    def _new_budget(self, system: System) -> Budget:
-        budget = Budget(self._options.memory_limit)
-        budget.reserve(3 * system.matrix.nbytes + _WORK_BYTES_PER_ROW * system.matrix.count)
-        return budget
-
-    def _analyse(
-        self, system: System, symbolic: Symbolic | None, scaled: Scaled | None, indefinite: bool = False
-    ) -> None:
-        budget, options, pool = self._new_budget(system), self._options, self._pool
-        shape = symbolic.shape if symbolic else None
-        self._scaled = scaled = scaled or scale_system(system, options, pool, shape, indefinite)
-        if symbolic is not None and _still_fits(scaled, symbolic.shape):
-            self._symbolic = replace(symbolic)
-        else:
-            self._symbolic = Symbolic(scaled.shape)
-        together = self._columns is not None and options.expected_solves is None
-        costs = Costs(scaled, options.expected_solves or self._columns or _UNKNOWN_COLUMNS, together)
-        self._planner = Planner(scaled, self._symbolic, options, costs, budget, pool)
+    def _plan(self, scaled: Scaled, symbolic: Symbolic) -> None:
+        options, problem, self._scaled = self._options, self._problem, scaled
+        columns = options.expected_solves or (PARAMETERS.columns if problem is None else problem.columns)
+        costs = Costs(scaled, columns, together=problem is not None and options.expected_solves is None)
+        self.memory = Memory(scaled.system, options.memory_limit, self._held)
+        self.planner = Planner(scaled, symbolic, options, costs, self.memory, self._pool)
+        self._proven = symbolic.choice if symbolic.proven and symbolic.kind == scaled.kind else None
 
     def _make(self, choice: Choice) -> None:
         while True:
+            planner = self.planner
             try:
                 self.factored, self._choice = self._factor(choice), choice
                 return
@@ -140,42 +176,58 @@ class _Attempts:
                 refuse_if_claimed(self._options)
                 following, cause, remedy = None, "found the matrix indefinite", "factoring it as such"
             except (Imprecise, Breakdown) as error:
-                following, cause = self._planner.more_precise(choice), str(error) or "lost pivots in rounding"
+                following, cause = planner.more_precise(choice), str(error) or "lost pivots in rounding"
                 if following is None:
                     raise HloraspError(f"{cause}; lower eps or use precision='double'") from None
                 remedy = "turning to double precision"
+            except Hopeless as error:
+                following, cause, remedy = choice, str(error), "giving it up"
             except MemoryError:
-                if self._discarded or (following := self._planner.smaller(choice)) is None:
+                if self._discarded or (following := planner.smaller(choice)) is None:
                     raise
                 cause, remedy = "ran out of memory", "making a smaller factor"
-            self._discard(choice, cause, remedy)
+            self._discard(choice, cause, remedy, planner.cost(choice, None))
             if following is None:
-                self._analyse(self._scaled.system, self._symbolic, None, indefinite=True)
-            choice = following or choice
+                symbolic = replace(planner.symbolic, indefinite=True)
+                self._plan(*scale_for(self._scaled.system, self._options, self._pool, symbolic))
+                self.planner.spent = planner.spent
+            choice = planner.tighter(choice) if following is choice else following or choice
 
     def _factor(self, choice: Choice) -> Factored:
-        scaled, symbolic = self._scaled, self._symbolic
-        rest = choice, self._options, self._new_budget(scaled.system), self._pool, self._progress
-        with np.errstate(over="ignore", invalid="ignore"):  # the kernels raise Breakdown
-            if choice.algorithm == "lorasp":
-                factor, stats = lorasp.factor(scaled, symbolic, *rest)
-            else:
-                factor, stats = dissection.factor(scaled, self._planner.dissection, *rest)
+        scaled, planner = self._scaled, self.planner
+        forecast = planner.forecast(choice)
+        if choice.algorithm == "dissection" and not self.memory.fits(forecast.nbytes / (2 if choice.eps else 1)):
+            raise MemoryError(self.memory.shortage(forecast.peak))
+        try:
+            with np.errstate(over="ignore", invalid="ignore"):  # the kernels raise Breakdown
+                factor, stats = self._build(planner.capped(choice), forecast)
+        except MemoryError as error:
+            if "memory_limit" not in str(error):
+                raise
+            raise MemoryError(self.memory.shortage(forecast.peak)) from None
         stats = replace(stats, seconds=max(stats.seconds, self._elapsed()))
+        symbolic = replace(planner.symbolic, kind=scaled.kind, choice=choice, proven=True)
         return Factored(scaled.system, self._options, factor, stats, symbolic, tuple(self._discarded))
+
+    def _build(self, choice: Choice, forecast: Forecast) -> tuple[Factor, Stats]:
+        scaled, planner, budget = self._scaled, self.planner, self.memory.budget(forecast.peak)
+        rest = choice, self._options, budget, self._pool, self._progress
+        if choice == DIAGONAL:
+            self._progress.report("analysis", 1, 1)
+            return diagonal.factor(scaled, budget, self._pool)
+        if choice.algorithm == "lorasp":
+            factor, stats, plans = lorasp.factor(scaled, planner.symbolic.plans, *rest)
+            planner.symbolic = replace(planner.symbolic, plans=plans)
+            return factor, stats
+        return dissection.factor(scaled, planner.dissection, *rest)
 
     def _elapsed(self) -> float:
         return float(self._scaled.system.team.max(time.perf_counter() - self._started))
 
-    def _discard(self, choice: Choice, cause: str, remedy: str) -> None:
+    def _discard(self, choice: Choice, cause: str, remedy: str, cost: float) -> None:
         precision = {None: None, True: "single", False: "double"}[choice.single]
         self._discarded.append(Discarded(choice.algorithm, choice.eps, precision, cause, self._elapsed()))
         self._started = time.perf_counter()
+        self.planner.spent += cost
         if self._scaled.system.team.rank == 0:
             logger.info("%s; %s", self._discarded[-1], remedy)
-
-
-def _still_fits(scaled: Scaled, shape: Shape) -> bool:
-    """The columns of the rows that were fixed are missing from the pattern that was analysed."""
-    now = scaled.shape.fixed
-    return shape.fixed is None or scaled.system.team.all(now is not None and np.isin(shape.fixed, now).all())

@@ -1,6 +1,6 @@
-"""What a factor and its use will cost, in seconds on a nominal core. Only ratios of these matter.
+"""What a factor and its use will cost, in memory and in seconds on a nominal core.
 
-Nothing here reads a clock, so the same problem always gets the same factor.
+Nothing here reads a clock or counts threads, so the same problem always gets the same factor.
 """
 
 from __future__ import annotations
@@ -13,24 +13,13 @@ from .._analysis.scaled import Scaled
 from .._base.stats import Stats
 from .._base.types import Array
 from .._dissection.build import Dissection
+from .._dissection.tree import Tree
 from .._factor.choice import Choice
+from .._factor.factored import Factored
 from .._kernels.dissection.symbolic import subtree_sums
+from .parameters import PARAMETERS, PRICES
 
-_FLOP = 16e-12  # real and in single precision, within a large product
-_ENTRY, _FRONT = 6e-9, 2e-6  # beside the flops
-_SWEPT_BYTE, _SWEPT_ENTRY = 0.2e-9, 0.2e-9  # for one right-hand side, and for each of many
-_ITERATED_LINK, _ITERATED_ROW, _ITERATION = 1e-9, 25e-9, 1e-4
-_ORDERED_LINK, _ORDERED_NODE = 0.2e-6, 1e-6
-_FLOPS_BY_WIDTH = 12  # of an exact factor, over the cube of the graph's width
-_LORASP_LINK, _LORASP_ENTRIES, _LORASP_START = 0.4e-6, 11, 0.03  # seconds and entries for each link, and seconds
-_ITERATIONS = {"double": 1, "single": 3, "dissection": 22, "lorasp": 18}
-
-# Compressed dissection, fitted to 22 systems of finite elements and grids. A quarter is a usual error.
-_FITTED_EPS = 0.05
-_FULL_RANK = {True: 2000, False: 3000}  # unknowns in a subdomain whose front does not shrink: if definite, and if not
-_RANK_GROWTH, _ITERATION_DECAY = 0.2, 0.45  # the powers of a tightening by which those grow, and the iterations fall
-_COMPRESSING = 3.0  # the cost with the compression, over that of the fronts alone
-_WORKING_COPY = 0.6  # the memory of the fronts, over that of the factor in their precision
+_FRONT_BYTES, _SLOT_BYTES = 16, 4  # as a factor stores them
 
 
 @dataclass(frozen=True)
@@ -39,69 +28,93 @@ class Forecast:
     iterations: int
     entries: float
     nbytes: float  # of the factor
-    peak: float  # bytes
+    peak: float  # bytes, with the factor and without the matrix
+    flops: float = 0
 
     @classmethod
     def of(cls, stats: Stats) -> Forecast:
         """For a factor that has been made."""
-        return cls(0, 0, stats.entries, stats.nbytes, stats.nbytes)
+        return cls(0, 0, stats.entries, stats.nbytes, stats.nbytes, stats.flops)
 
 
 class Costs:
     """For one matrix and a number of right-hand sides, which go through the factor `together` or one by one.
 
-    The costs are those of all ranks together, and the same on each.
+    The costs are those of all ranks together, and the same on each. Making them is collective.
     """
 
-    def __init__(self, scaled: Scaled, columns: int, together: bool) -> None:
-        self._team, self._unknowns = scaled.system.team, scaled.traits.unknowns
-        self._links = scaled.traits.row_length * self._unknowns
-        self._sides, self._parts = 2 if scaled.kind == "general" else 1, 2 if scaled.system.dtype.kind == "c" else 1
-        self._full_rank = _FULL_RANK[scaled.kind == "spd"]
+    def __init__(self, matrix: Scaled | Factored, columns: int, together: bool) -> None:
+        system = matrix.system
+        self._team, self._unknowns = system.team, system.matrix.numbering.total
+        self._links = int(self._team.sum(len(system.matrix.indices)))
+        self._sides, self._parts = 2 if matrix.kind == "general" else 1, 2 if system.dtype.kind == "c" else 1
+        self._full_rank = PARAMETERS.full_rank[matrix.kind == "spd"]
         self._columns, self._together = max(columns, 1), together
 
     def iteration(self, factor: Forecast) -> float:
         """One step for all right-hand sides."""
-        sweeps = self._columns * _SWEPT_BYTE * factor.nbytes
+        one = PRICES.swept_byte * factor.nbytes
+        sweeps = self._columns * one
         if self._together:
-            sweeps = min(
-                sweeps, 2 * _SWEPT_BYTE * factor.nbytes + self._columns * _SWEPT_ENTRY * factor.entries * self._parts**2
-            )
-        rest = self._parts * (_ITERATED_LINK * self._links + _ITERATED_ROW * self._unknowns) + _ITERATION
-        return sweeps + self._columns * rest
+            sweeps = min(sweeps, 2 * one + self._columns * PRICES.swept_entry * factor.entries * self._parts**2)
+        rest = self._parts * (PRICES.iterated_link * self._links + PRICES.iterated_row * self._unknowns)
+        return sweeps + self._columns * (rest + PRICES.iteration)
 
     def total(self, factor: Forecast) -> float:
         return factor.seconds + factor.iterations * self.iteration(factor)
 
+    def made(self, stats: Stats) -> float:
+        """The seconds that a factor's own counts stand for."""
+        width = 1 if stats.precision == "single" else 2
+        return width * (PRICES.flop * stats.flops + PRICES.entry * stats.entries)
+
+    def ordering(self) -> float:
+        return PRICES.ordered_node * self._unknowns + PRICES.ordered_link * self._links
+
+    def by_width(self, width: float) -> float:
+        """The least that an exact factor in single precision takes, if the graph has that width."""
+        return PARAMETERS.flops_by_width * PRICES.flop * self._sides * self._parts**2 * width**3
+
+    def diagonal(self, iterations: int) -> Forecast:
+        nbytes = (_FRONT_BYTES + 2 * _SLOT_BYTES + 16 * self._parts) * self._unknowns
+        return Forecast(0, iterations, 2 * self._unknowns, nbytes, nbytes, self._unknowns)
+
     def lorasp(self) -> Forecast:
-        entries = _LORASP_ENTRIES * self._links * self._sides
-        seconds = _LORASP_START + _LORASP_LINK * self._links * (self._sides * self._parts**2) ** 0.5
-        return Forecast(seconds, _ITERATIONS["lorasp"], entries, 4 * self._parts * entries, 8 * self._parts * entries)
-
-    def ordering(self, nodes: int, links: int) -> float:
-        return _ORDERED_NODE * nodes + _ORDERED_LINK * links
-
-    def width_worth(self, seconds: float) -> float:
-        """The width of a graph whose exact factor takes that long."""
-        return float((max(seconds, 0) / (_FLOPS_BY_WIDTH * _FLOP * self._sides * self._parts**2)) ** (1 / 3))
+        entries = PARAMETERS.lorasp_entries * self._links * self._sides
+        seconds = PRICES.lorasp_start + PRICES.lorasp_link * self._links * (self._sides * self._parts**2) ** 0.5
+        nbytes = 4 * self._parts * entries
+        return Forecast(seconds, PARAMETERS.lorasp_iterations, entries, nbytes, 2 * nbytes, 200 * entries)
 
     def dissection(self, dissection: Dissection, choice: Choice) -> Forecast:
-        tree, top = dissection.tree, dissection.top
-        tightening = _FITTED_EPS / (choice.eps or _FITTED_EPS)
-        full = self._full_rank * tightening**_RANK_GROWTH
-        sizes = subtree_sums(tree.parents, tree.table[1]) / full if choice.eps else None
-        work = _work(tree.flops, np.diff(tree.entries), sizes)
+        tree, top, loosest = dissection.tree, dissection.top, PARAMETERS.dissection_eps[0]
+        compressed = bool(choice.eps) and dissection.can_compress
+        tightening = loosest / (choice.eps or loosest)
+        full = self._full_rank * tightening**PARAMETERS.rank_growth
+        sizes = subtree_sums(tree.parents, tree.table[1]) / full if compressed else None
+        work = np.append(_work(tree.flops, np.diff(tree.entries), sizes), [tree.starts[-1], self._fronts_peak(tree)])
+        work = self._team.sum(work)
         if top is not None:
-            work = self._team.sum(work) + _work(top.flops, top.entries, top.fronts[2] / full if choice.eps else None)
-        flops, stored, fronts = float(work[0]), self._sides * float(work[1]), work[2]
+            work[:3] += _work(top.flops, top.entries, top.fronts[2] / full if compressed else None)
+        flops, entries, fronts, outer, working = work.tolist()
+        flops, stored = self._sides * self._parts**2 * flops, self._sides * entries + 2 * self._unknowns
         computed, kept = (self._parts * (4 if single else 8) for single in (choice.single_arithmetic, choice.single))
-        seconds = computed / 4 * (_FLOP * self._sides * self._parts * flops + _ENTRY * stored)
-        iterations = _ITERATIONS["single" if choice.single else "double"]
-        if choice.eps:
-            seconds *= _COMPRESSING
-            iterations += round(_ITERATIONS["dissection"] / tightening**_ITERATION_DECAY)
-        peak = (kept + _WORKING_COPY * computed) * stored
-        return Forecast(float(seconds + _FRONT * fronts), iterations, stored, kept * stored, peak)
+        seconds = computed / 4 * (PRICES.flop * flops / self._parts + PRICES.entry * stored)
+        iterations = PARAMETERS.single_iterations if choice.single else 1
+        if compressed:
+            seconds *= PRICES.compressing
+            iterations += round(PARAMETERS.dissection_iterations / tightening**PARAMETERS.iteration_decay)
+        if compressed or top is not None:
+            working = PARAMETERS.working_copy * stored
+        nbytes = kept * stored + _FRONT_BYTES * fronts + _SLOT_BYTES * (outer + 2 * self._unknowns)
+        return Forecast(seconds + PRICES.front * fronts, iterations, stored, nbytes, nbytes + computed * working, flops)
+
+    def _fronts_peak(self, tree: Tree) -> float:
+        """The most entries that a front and the waiting contribution blocks take beyond the factor still to come."""
+        pivots, outer, parents = *tree.table[1:3].astype(np.float64), tree.parents
+        block = outer * (outer + 1) / 2 if self._sides == 1 else outer * outer
+        added = np.bincount(parents + 1, block, len(parents) + 1)[1:]
+        held = np.cumsum(block - added) + added + self._sides * pivots * (pivots + outer)
+        return float((held - self._sides * (tree.entries[-1] - tree.entries[1:])).max(initial=0))
 
 
 def _work(flops: Array, entries: Array, sizes: Array | None) -> Array:

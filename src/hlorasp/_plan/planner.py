@@ -1,6 +1,7 @@
 """Which factor to make first, and which after one that was discarded. docs/method.md gives the reasons.
 
-Every decision is collective, and the same on all ranks.
+Every decision is collective, and the same on all ranks. Under `algorithm="auto"`, the discarded attempts together may
+cost as much as an exact factor that fits: `spent` says how much of that is gone.
 """
 
 from __future__ import annotations
@@ -13,41 +14,46 @@ from .._analysis.scaled import Scaled
 from .._base.options import Options
 from .._base.stats import Stats
 from .._dissection.build import Dissection, analyse
-from .._factor.choice import SINGLE_FROM, Choice
-from .._factor.factored import Symbolic
-from .._host.cores import launched_on_host, physical_memory
-from .._kernels.dissection.symbolic import is_wider
-from .._kernels.memory import Budget
+from .._factor.choice import DIAGONAL, SINGLE_FROM, Choice
+from .._factor.factored import Symbolic, is_final
+from .._kernels.dissection.symbolic import width_of
+from .._lorasp import diagonal
 from .._lorasp.parameters import PARAMETERS as LORASP
 from .._parallel.threads import Pool
 from .costs import Costs, Forecast
+from .memory import Memory
+from .parameters import PARAMETERS, PRICES
 
-_DISSECTION_EPS = 0.05, 0.01, 1e-3, 1e-5  # for few right-hand sides; for more, or after an attempt that failed
-_SHORT_ROWS = 30  # entries; with more, the paper's scheme stores as much as an exact factor
-_RISK = {"single": 1.1, "compressed": 1.25}  # on the cost of an attempt that may have to be discarded
-_WORTH_A_RISK = 0.05  # seconds
-_BYTE = 1e-9  # seconds that are worth spending to save one
-_WORTH_TIGHTENING = 8  # the cost of an exact factor, over that of the last attempt
-_LEAST_PATIENCE = 8
+_EPS = PARAMETERS.dissection_eps
 
 
 class Planner:
     def __init__(
-        self, scaled: Scaled, symbolic: Symbolic, options: Options, costs: Costs, budget: Budget, pool: Pool
+        self, scaled: Scaled, symbolic: Symbolic, options: Options, costs: Costs, memory: Memory, pool: Pool
     ) -> None:
-        self._scaled, self._symbolic, self._options, self._costs = scaled, symbolic, options, costs
-        self._budget, self._pool = budget, pool
+        self.symbolic, self.costs, self.spent = symbolic, costs, 0.0  # a longer analysis takes the place of the last
+        self._scaled, self._options, self._memory, self._pool = scaled, options, memory, pool
         self._single = {"auto": None, "single": True, "double": False}[options.precision]
-        self._team = scaled.system.team
+        self._team, self._forecasts = scaled.system.team, dict[Choice, Forecast]()
+        self._free = options.algorithm == "auto" and not options.of_paper and options.eps is None
 
     @property
     def dissection(self) -> Dissection:
-        if self._symbolic.dissection is None:
+        if (made := self.symbolic.dissection) is None:
             compressed = (self._options.algorithm == "dissection" and self._options.eps != 0) or bool(self._options.eps)
-            self._symbolic.dissection = analyse(self._scaled, self._budget, self._pool, must_split=compressed)
-        return self._symbolic.dissection
+            made = analyse(self._scaled, self._memory.budget(), self._pool, must_split=compressed)
+            self.symbolic = replace(self.symbolic, dissection=made)
+        return made
 
     def first(self) -> Choice:
+        """What was chosen for this pattern before, if it still applies, or else the cheapest."""
+        known = self.symbolic.choice if self.symbolic.kind == self._scaled.kind else None
+        if known is None or known == DIAGONAL or not self.fits(known):
+            return self.best()
+        return self.best() if known.algorithm == "lorasp" and self._free and not self._suits_lorasp else known
+
+    def best(self, *, eliminating: bool = False) -> Choice:
+        """With `eliminating`, only among the factors that come from an elimination of the whole matrix."""
         options = self._options
         lorasp = Choice("lorasp", options.eps, self._single)
         if options.algorithm == "lorasp" or options.of_paper:
@@ -57,12 +63,26 @@ class Planner:
         suited = options.algorithm == "auto" and self._suits_lorasp
         if options.eps is not None:
             return lorasp if suited else self._compressed(options.eps)
-        if suited and self._symbolic.dissection is None and self._lorasp_is_far_ahead():
-            return lorasp
-        choices = self._exact_choices()
+        unordered = [lorasp] * suited
+        if self._free and not eliminating and self._diagonal_iterations:
+            unordered.append(DIAGONAL)
+        if unordered and self.symbolic.dissection is None and self._is_far_ahead(ahead := self._cheapest(unordered)):
+            return ahead
+        choices = self._exact_choices() + unordered
         if self.dissection.can_compress:
-            choices += [replace(self._compressed(eps), tightening=step) for step, eps in enumerate(_DISSECTION_EPS[:3])]
-        return self._cheapest(choices + [lorasp] * suited)
+            choices += [replace(self._compressed(eps), tightening=step) for step, eps in enumerate(_EPS[:3])]
+        return self._cheapest(choices + [lorasp] * (self._free and not any(map(self.fits, choices))))
+
+    def for_pivots(self, *, exact: bool) -> Choice:
+        """An exact factor. Unless it has to be one, a compressed one will do where that does not fit."""
+        choice = self._cheapest(self._exact_choices())
+        return choice if exact or self.fits(choice) else self.best(eliminating=True)
+
+    def capped(self, choice: Choice) -> Choice:
+        """With the flops after which a compression is to be cut off."""
+        if choice.eps == 0 or choice.algorithm not in ("lorasp", "dissection"):
+            return choice
+        return replace(choice, most_flops=self._allowance() / PRICES.flop / (1 if choice.single_arithmetic else 2))
 
     def more_precise(self, choice: Choice) -> Choice | None:
         """After pivots were lost in rounding, or an overflow."""
@@ -74,57 +94,85 @@ class Planner:
             return replace(choice, single=bool(self._single), single_arithmetic=False)
         # What rounding blurs, a loose compression would blur too. Rounding the finished factor does far less harm.
         exact = self._exact(single=True, single_arithmetic=False)
-        if not choice.eps or self.fits(exact):
+        if self.fits(exact) or not self.dissection.can_compress:
             return exact
-        return replace(choice, eps=_DISSECTION_EPS[2], single_arithmetic=False, tightening=2)
+        return replace(choice, eps=_EPS[2], single_arithmetic=False, tightening=2)
 
     def smaller(self, choice: Choice) -> Choice | None:
         """After a first factor that did not fit after all. Not on ranks, where only some may have failed."""
-        options = self._options
-        if choice.algorithm == "lorasp" or options.eps is not None or self._team.size > 1:
+        if choice.algorithm != "dissection" or self._options.eps is not None or self._team.size > 1:
             return None
-        choices = self._exact_choices() + [self._compressed(_DISSECTION_EPS[0])] * self.dissection.can_compress
-        least = min(choices, key=lambda one: self._forecast(one).peak)
-        return least if self._forecast(least).peak < self._forecast(choice).peak else None
+        choices = self._exact_choices() + [self._compressed(_EPS[0])] * self.dissection.can_compress
+        choices += [Choice("lorasp", None, self._single)] * (self._free and not any(map(self.fits, choices)))
+        least = min(choices, key=lambda one: self.forecast(one).peak)
+        return least if self.forecast(least).peak < self.forecast(choice).peak else None
 
-    def is_last(self, choice: Choice, stats: Stats) -> bool:
-        if self._options.eps is not None or self._options.rank is not None:
-            return True
-        return not stats.eps and (stats.precision == "double" or self._single is not None)
-
-    def tighter(self, choice: Choice, stats: Stats) -> Choice:
-        """After a factor that converged too slowly."""
-        if not stats.eps:
+    def tighter(self, choice: Choice) -> Choice:
+        """After a factor that converged too slowly, or was given up."""
+        if choice.algorithm not in ("lorasp", "dissection"):
+            return self._affordable(self.best(eliminating=True))
+        if choice.eps == 0:
             return self._exact(single=False)
         step = choice.tightening + 1
-        steps = len(LORASP.eps.tightenings) + 1 if choice.algorithm == "lorasp" else len(_DISSECTION_EPS)
+        steps = len(LORASP.eps.tightenings) + 1 if choice.algorithm == "lorasp" else len(_EPS)
         if choice.algorithm == "lorasp":
             same = Choice("lorasp", None if step < steps else 0.0, self._single, tightening=step)
         else:
-            same = replace(self._compressed(_DISSECTION_EPS[min(step, steps - 1)]), tightening=step)
+            same = replace(self._compressed(_EPS[min(step, steps - 1)]), tightening=step)
         exact = self._cheapest(self._exact_choices())
-        far_off = self._price(exact) > _WORTH_TIGHTENING * 3**choice.tightening * self._price(choice)
-        return same if step < steps and (far_off or not self.fits(exact)) else exact
+        if not self.fits(exact):
+            if choice.algorithm == "lorasp" and step == steps and self.dissection.can_compress:
+                return replace(self._compressed(_EPS[1]), tightening=1)
+            return same if step < steps else exact
+        far_off = self._price(exact) > PARAMETERS.worth_tightening * self._price(choice)
+        return self._affordable(same if step < steps and far_off else exact)
 
-    def patience(self, choice: Choice, stats: Stats) -> int:
-        """The iterations that cost as much as the next attempt would, from its start to the solution."""
-        if not stats.eps:
+    def patience(self, choice: Choice, stats: Stats) -> tuple[int | None, float]:
+        """The iterations in prospect that cost as much as the next attempt would, and the most that may be spent."""
+        if is_final(self._options, stats):
+            return None, math.inf
+        step = self.costs.iteration(Forecast.of(stats))
+        most = max(PARAMETERS.least_patience, (self._allowance() - self.cost(choice, stats)) / step)
+        if choice.eps == 0 or not (stats.eps or stats.algorithm == "pmultigrid"):
             following = self._price(self._exact(single=False))
-        elif self._symbolic.dissection is not None:
+        elif self.symbolic.dissection is not None:
             exact = self._cheapest(self._exact_choices())
             following = min(self._price(exact) if self.fits(exact) else math.inf, 4 * self._price(choice))
         else:
-            following = 4 * 3**choice.tightening * self._costs.total(self._costs.lorasp())
-            return max(120, int(following / self._costs.iteration(Forecast.of(stats))))
-        return max(_LEAST_PATIENCE, int(following / self._costs.iteration(Forecast.of(stats))))
+            following = max(4 * self._price(choice), PARAMETERS.usual_patience * step)
+        return max(PARAMETERS.least_patience, int(min(following / step, most))), most
+
+    def cost(self, choice: Choice, stats: Stats | None) -> float:
+        """Of making a factor, or at most of an attempt that ended without one."""
+        return max(self.forecast(choice).seconds, 0 if stats is None else self.costs.made(stats))
 
     def is_trusted(self, choice: Choice, stats: Stats) -> bool:
         """Whether the factor needs no trial before it is handed out."""
-        traits = self._scaled.traits
-        safe = choice.algorithm == "lorasp" and ((traits.diffusive and traits.dominant) or bool(traits.convection))
+        traits, options = self._scaled.traits, self._options
+        safe = choice.algorithm == "lorasp" and traits.diffusive and (traits.dominant or bool(traits.convection))
         return (
-            safe or self._options.algorithm == "lorasp" or bool(self._options.of_paper) or self.is_last(choice, stats)
+            safe
+            or choice == DIAGONAL
+            or options.algorithm == "lorasp"
+            or bool(options.of_paper)
+            or is_final(options, stats)
         )
+
+    def forecast(self, choice: Choice) -> Forecast:
+        if choice not in self._forecasts:
+            self._forecasts[choice] = self._forecast(choice)
+        return self._forecasts[choice]
+
+    def fits(self, choice: Choice) -> bool:
+        return self._memory.fits(self.forecast(choice).peak)
+
+    def _forecast(self, choice: Choice) -> Forecast:
+        if choice == DIAGONAL:
+            return self.costs.diagonal(self._diagonal_iterations or 0)
+        if choice.algorithm == "lorasp":
+            usual = self.costs.lorasp()
+            return replace(usual, seconds=3**choice.tightening * usual.seconds)
+        return self.costs.dissection(self.dissection, choice)
 
     @cached_property
     def _suits_lorasp(self) -> bool:
@@ -132,16 +180,52 @@ class Planner:
         traits = self._scaled.traits
         if self._options.near_nullspace is not None and self._scaled.kind == "spd":
             return True
-        return bool((traits.diffusive or traits.convection) and traits.row_length < _SHORT_ROWS)
+        known = 0 < traits.convection < PARAMETERS.strongest_flow if traits.convection else traits.diffusive
+        return known and traits.row_length < PARAMETERS.short_rows
 
-    def _lorasp_is_far_ahead(self) -> bool:
-        """So far that the ordering need not be made to show it."""
-        matrix, costs = self._scaled.pattern(), self._costs
-        team, links = self._team, self._team.sum(len(matrix.indices))
-        spare = costs.total(costs.lorasp()) - costs.ordering(matrix.numbering.total, links)
-        width = costs.width_worth(max(spare, costs.lorasp().seconds)) / team.size ** (2 / 3)  # of one rank's part
+    @cached_property
+    def _diagonal_iterations(self) -> int | None:
+        """With the diagonal as the factor, if those are few and an exact factor is dear enough to ask."""
+        scaled, costs = self._scaled, self.costs
+        if scaled.traits.diffusive or (scaled.kind == "hermitian" and not scaled.traits.dominant):
+            return None
+        if costs.ordering() < PARAMETERS.worth_a_risk and costs.ordering() + self._by_width < PARAMETERS.worth_a_risk:
+            return None
+        return diagonal.predict_iterations(scaled, PARAMETERS.usual_patience, self._pool)
+
+    @cached_property
+    def _by_width(self) -> float:
+        """What an exact factor in single precision costs at least, from a breadth-first search."""
+        team, scaled = self._team, self._scaled
+        if self.costs.by_width(scaled.traits.unknowns) < PARAMETERS.worth_a_risk / 10:
+            return 0.0
+        matrix = scaled.pattern()
         own = matrix.select(matrix.indices < matrix.count) if team.size > 1 else matrix
-        return bool(2 * team.sum(int(is_wider(own.indptr, own.indices, width))) >= team.size)
+        width = width_of(own.indptr, own.indices, max(PARAMETERS.hub_degree, 10 * scaled.traits.row_length))
+        return self.costs.by_width(team.sum(width) / team.size ** (1 / 3))
+
+    def _is_far_ahead(self, choice: Choice) -> bool:
+        """So far that the ordering need not be made to show it."""
+        forecast, ordering = self.forecast(choice), self.costs.ordering()
+        if choice.algorithm == "lorasp":
+            return self._by_width >= max(self.costs.total(forecast) - ordering, forecast.seconds)
+        return self._price(choice) <= ordering or self._price(choice) <= ordering + self._by_width
+
+    def exact_cost(self) -> float:
+        """Of solving with the most precise exact factor that fits. Before the ordering, the least that it can be."""
+        if self.symbolic.dissection is None:
+            return self.costs.ordering() + 2 * self._by_width
+        fitting = (one for one in self._exact_choices() if self.fits(one))
+        return next((self.costs.total(self.forecast(one)) for one in fitting), math.inf)
+
+    def _allowance(self) -> float:
+        return self.exact_cost() - self.spent if self._free else math.inf
+
+    def _affordable(self, choice: Choice) -> Choice:
+        """Or the exact factor that needs no luck, if a failure of this one would overspend."""
+        if self.costs.total(self.forecast(choice)) <= self._allowance():
+            return choice
+        return next((one for one in self._exact_choices() if self.fits(one)), choice)
 
     def _exact(self, *, single: bool, single_arithmetic: bool = True) -> Choice:
         return Choice("dissection", 0.0, single, single and single_arithmetic)
@@ -153,24 +237,17 @@ class Planner:
         single = eps >= SINGLE_FROM if self._single is None else self._single
         return Choice("dissection", eps, single, single)
 
-    def _forecast(self, choice: Choice) -> Forecast:
-        return self._costs.lorasp() if choice.algorithm == "lorasp" else self._costs.dissection(self.dissection, choice)
-
     def _price(self, choice: Choice) -> float:
-        forecast = self._forecast(choice)
-        cost = self._costs.total(forecast) + _BYTE * forecast.nbytes
+        forecast = self.forecast(choice)
+        cost = self.costs.total(forecast) + PRICES.byte * forecast.nbytes
         if choice.eps == 0 and not choice.single:
             return cost
-        return cost * _RISK["single" if choice.eps == 0 else "compressed"] + _WORTH_A_RISK
-
-    def fits(self, choice: Choice) -> bool:
-        room, team = self._budget.room, self._team
-        memory = 0.8 * physical_memory() / min(team.size, max(launched_on_host(), 1))
-        return team.all(self._forecast(choice).peak / team.size <= min(math.inf if room is None else room, memory))
+        risk = PARAMETERS.single_risk if choice.eps == 0 else PARAMETERS.compressed_risk
+        return cost * risk + PARAMETERS.worth_a_risk
 
     def _cheapest(self, choices: list[Choice]) -> Choice:
         """Of those that fit in memory, or else the smallest."""
         if len(choices) == 1:
             return choices[0]
         fitting = [choice for choice in choices if self.fits(choice)]
-        return min(fitting, key=self._price) if fitting else min(choices, key=lambda one: self._forecast(one).peak)
+        return min(fitting, key=self._price) if fitting else min(choices, key=lambda one: self.forecast(one).peak)

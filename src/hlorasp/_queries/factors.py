@@ -16,11 +16,11 @@ from .._base.stats import Stats
 from .._check.system import System
 from .._factor.choice import SINGLE_FROM, Choice
 from .._factor.factored import Factored, Symbolic
-from .._kernels.memory import Budget
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 from .._plan.attempts import factor_scaled
 from .._plan.costs import Costs, Forecast
+from .._plan.memory import Memory
 from .._plan.planner import Planner
 
 _ANY_EPS = 0.1  # asks for an ordering that can be compressed
@@ -73,8 +73,8 @@ class Factory:
 
     @cached_property
     def _planner(self) -> Planner:
-        budget = Budget(self._origin.options.memory_limit)
-        return Planner(self.scaled, self._symbolic, self._options(_ANY_EPS), self.costs, budget, self._pool)
+        memory = Memory(self.scaled.system, self._origin.options.memory_limit)
+        return Planner(self.scaled, self._symbolic, self._options(_ANY_EPS), self.costs, memory, self._pool)
 
     def forecast(self, eps: float, *, double: bool = False) -> Forecast:
         """The seconds are infinite if the factor does not fit in memory."""

@@ -225,9 +225,9 @@ def boundaries_of(Crew crew not None, const int64_t[::1] indptr, const int[::1] 
     return result
 
 
-def is_wider(const int64_t[::1] indptr, const int[::1] indices, double width):
-    """Whether a breadth-first search ever has more than `width` nodes waiting. It does not pass through hubs."""
-    cdef int node, seed, head = 0, tail = 0, n = indptr.shape[0] - 1
+def width_of(const int64_t[::1] indptr, const int[::1] indices, double hub):
+    """The most nodes that wait in a breadth-first search, which does not pass through those with `hub` links."""
+    cdef int node, seed, head = 0, tail = 0, width = 0, n = indptr.shape[0] - 1
     cdef int[::1] queue = np.empty(n, np.int32)
     cdef unsigned char[::1] seen = np.zeros(n, np.uint8)
     cdef int64_t e
@@ -235,14 +235,12 @@ def is_wider(const int64_t[::1] indptr, const int[::1] indices, double width):
         for seed in range(n):
             if not seen[seed]:
                 seen[seed], queue[tail], tail = True, seed, tail + 1
-            while head < tail and tail - head <= width:
-                node, head = queue[head], head + 1
-                for e in range(indptr[node], indptr[node + 1] if indptr[node + 1] - indptr[node] < width / 2 else 0):
+            while head < tail:
+                node, head, width = queue[head], head + 1, max(width, tail - head)
+                for e in range(indptr[node], indptr[node + 1] if indptr[node + 1] - indptr[node] < hub else 0):
                     if not seen[indices[e]]:
                         seen[indices[e]], queue[tail], tail = True, indices[e], tail + 1
-            if head < tail:
-                break
-    return head < tail
+    return width
 
 
 def first_in_common(const int64_t[::1] starts, const int[::1] members, const int[::1] left, const int[::1] right):

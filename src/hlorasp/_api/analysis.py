@@ -1,0 +1,105 @@
+"""`analyze` and the object that it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from .._base.options import OptionKeywords, Options
+from .._base.types import Matrix
+from .._check.system import read_system
+from .._factor.choice import DIAGONAL
+from .._factor.factored import Symbolic, own_options
+from .._parallel.resources import resources
+from .._parallel.team import team_of
+from .._plan.attempts import Attempts, factor_successor, with_advice
+from .factorization import Factorization
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """What follows from a matrix's pattern, and what its factorization will cost. `analyze` makes it.
+
+    It never changes, so several threads may use it at once. The figures are predictions, for all ranks together.
+
+    Attributes
+    ----------
+    algorithm : str
+        The one that `factorize` tries first.
+    flops : float
+        Of that factorization.
+    nbytes : int
+        The memory of its factor.
+    peak_bytes : int
+        The most memory that making it takes, above the caller's matrix.
+    """
+
+    algorithm: str
+    flops: float
+    nbytes: int
+    peak_bytes: int
+    _options: Options = field(repr=False)
+    _symbolic: Symbolic = field(repr=False)
+
+    def factorize(self, A: Matrix) -> Factorization:
+        """Factor a matrix with the options that `analyze` was given.
+
+        Parameters
+        ----------
+        A : sparse array or matrix, or 2-D array
+            With no entry outside the stored pattern of the matrix that was analysed.
+
+        Returns
+        -------
+        Factorization
+
+        Raises
+        ------
+        ValueError
+            If the pattern differs.
+        """
+        assert self._symbolic.pattern is not None
+        with resources(self._symbolic.pattern.team, self._options) as (pool, progress):
+            return Factorization(factor_successor(A, self._symbolic, self._options, pool, progress))
+
+
+def analyze(A: Matrix, **options: Unpack[OptionKeywords]) -> Analysis:
+    """Order a sparse matrix and choose its factor, without making it.
+
+    Parameters
+    ----------
+    A : sparse array or matrix, or 2-D array
+        As for `factorize`. Its values count too: they show its symmetry, and steer the choice.
+    **options
+        Those of `factorize`.
+
+    Returns
+    -------
+    Analysis
+        With the predicted `algorithm`, `flops`, `nbytes` and `peak_bytes`, and a method `factorize`.
+
+    Examples
+    --------
+    >>> import hlorasp
+    >>> A = hlorasp.gallery.poisson((10, 10, 10))
+    >>> analysis = hlorasp.analyze(A)
+    >>> f = analysis.factorize(2 * A)
+    >>> analysis.algorithm, round(f.nbytes / analysis.nbytes, 1)
+    ('dissection', 1.0)
+    """
+    keywords: dict[str, Any] = dict(options)
+    team = team_of(keywords.pop("comm", None))
+    with team.together():
+        checked = Options.from_keywords(keywords)
+        with resources(team, checked) as (pool, progress):
+            system = read_system(A, team, pool)
+            checked = own_options(checked, system)
+            attempts = with_advice(lambda: Attempts(system, checked, pool, progress, None))
+            choice, forecast = with_advice(attempts.foresee)
+            beside = int(team.sum(system.matrix.nbytes + attempts.memory.work))
+            symbolic = replace(attempts.planner.symbolic, choice=choice)
+    algorithm = "lorasp" if choice == DIAGONAL else choice.algorithm
+    return Analysis(algorithm, forecast.flops, int(forecast.nbytes), int(forecast.peak) + beside, checked, symbolic)

@@ -1,0 +1,65 @@
+"""The constants of the planner. `python -m bench costs` fits the prices; docs/method.md gives the reasons."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Prices:
+    """Seconds on a nominal core. Only their ratios matter."""
+
+    flop: float = 16e-12  # real and in single precision, within a large product
+    entry: float = 6e-9  # of an exact factor, beside the flops
+    front: float = 2e-6
+    compressing: float = 3.0  # a compressed dissection, over its fronts alone
+    ordered_link: float = 0.2e-6
+    ordered_node: float = 1e-6
+    lorasp_link: float = 0.4e-6
+    lorasp_start: float = 0.03
+    vertex_link: float = 0.03e-6  # the smoother and the coarse matrix
+    swept_byte: float = 0.2e-9  # for one right-hand side
+    swept_entry: float = 0.2e-9  # for each of many
+    iterated_link: float = 1e-9
+    iterated_row: float = 25e-9
+    iteration: float = 1e-4
+    byte: float = 1e-9  # that are worth spending to save one byte of the factor
+
+
+@dataclass
+class Parameters:
+    # What is expected before it is known
+    columns: int = 3  # right-hand sides of a kept factorization
+    single_iterations: int = 3  # with an exact factor in single precision
+    dissection_iterations: int = 22  # more with a compressed one, at the first of `dissection_eps`
+    lorasp_iterations: int = 18
+    vertex_iterations: int = 25
+    flops_by_width: float = 12  # of an exact factor, over the cube of the graph's width
+    hub_degree: int = 500  # from which the search for that width does not pass through an unknown
+    lorasp_entries: float = 11  # for each link
+    full_rank: tuple[int, int] = 3000, 2000  # unknowns in a subdomain whose front does not shrink: any, and definite
+    rank_growth: float = 0.2  # the power of a tightening by which those grow
+    iteration_decay: float = 0.45  # and by which the iterations fall
+
+    # Memory
+    row_bytes: int = 120  # index arrays, scalings and vectors beside the matrix
+    working_copy: float = 0.6  # the memory of a compression's fronts, over that of the factor in their precision
+    trifle: int = 1 << 24  # bytes for which the host is not asked
+
+    # Candidates
+    dissection_eps: tuple[float, ...] = 0.05, 0.01, 1e-3, 1e-5  # for few right-hand sides; for more, or after a failure
+    short_rows: int = 30  # entries; with more, the paper's scheme stores as much as an exact factor
+    strongest_flow: float = 10  # `Traits.convection`; beyond it, the paper's scheme neither compresses nor converges
+    single_risk: float = 1.1  # on the cost of an attempt that may have to be discarded
+    compressed_risk: float = 1.25
+    worth_a_risk: float = 0.05  # seconds
+    worth_tightening: float = 8  # the cost of an exact factor, over that of the last attempt
+
+    # Patience, in iterations
+    least_patience: int = 8
+    usual_patience: int = 120  # where the next attempt has no price yet
+
+    # A kept matching
+    weak_pivot: float = 1e-3  # in the scaled matrix
+    weak_share: float = 0.01  # of the pivots; with more, the columns are matched anew
+
+
+PRICES, PARAMETERS = Prices(), Parameters()
