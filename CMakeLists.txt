@@ -27,7 +27,11 @@ include(CheckCCompilerFlag)
 check_c_compiler_flag(${GNU}-fcx-limited-range HAS_LIMITED_RANGE)
 add_compile_options(${GNU}-fno-math-errno $<$<BOOL:${HAS_LIMITED_RANGE}>:${GNU}-fcx-limited-range>)
 if(WIN32)
-  add_compile_definitions(CYTHON_CCOMPLEX=0)  # Microsoft's C library has no complex type
+  if(NOT HAS_LIMITED_RANGE)  # complex products would call a library that clang-cl does not link
+    message(FATAL_ERROR "On Windows hlorasp needs Clang 18 or later, as in Visual Studio 17.12.")
+  endif()
+  add_compile_definitions(CYTHON_CCOMPLEX=1)
+  include_directories(${KERNELS}/windows)
 else()
   link_libraries(m)
 endif()
@@ -102,3 +106,4 @@ endforeach()
 add_custom_target(translate DEPENDS ${SOURCES})
 
 add_vectorized_loops(simd dense)
+add_vectorized_loops(smoothing smoother)
