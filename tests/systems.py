@@ -1,7 +1,10 @@
 """Small systems of every kind, and checks that do not rely on the solver."""
 
+import math
+
 import numpy as np
 import scipy.sparse as sp
+import scipy.sparse.linalg as sla
 
 from hlorasp import gallery
 
@@ -78,6 +81,25 @@ def residual(A, x, b):
     """The largest relative residual of any column, in double precision."""
     wide = np.result_type(A.dtype, x.dtype, np.float64)
     return np.max(np.linalg.norm(b - A.astype(wide) @ x.astype(wide), axis=0) / np.linalg.norm(b.astype(wide), axis=0))
+
+
+def backward_error(A, x, b):
+    return np.max(abs(b - A @ x) / (abs(A) @ abs(x) + abs(b)))
+
+
+def refined_solution(A, b):
+    """SuperLU's, refined with residuals that are summed exactly. A and b are real."""
+
+    def halves(values):
+        high = (134217729 * values) - (134217729 * values - values)
+        return high, values - high
+
+    A, lu, x = sp.csr_array(A), sla.splu(sp.csc_array(A)), np.zeros(len(b))
+    for _ in range(6):
+        terms = np.column_stack([-a * y for a in halves(A.data) for y in halves(x[A.indices])]).ravel().tolist()
+        rows = zip(b.tolist(), (4 * A.indptr[:-1]).tolist(), (4 * A.indptr[1:]).tolist(), strict=True)
+        x = x + lu.solve(np.array([math.fsum([load, *terms[first:last]]) for load, first, last in rows]))
+    return x
 
 
 def relative_error(x, exact):

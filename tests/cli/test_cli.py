@@ -52,9 +52,9 @@ def calls(monkeypatch):
     """The options of each call to the solver, which still runs."""
     seen, real = [], solve_command.solve_system
 
-    def spy(A, b, **options):
+    def spy(A, b, estimated, **options):
         seen.append(options)
-        return real(A, b, **options)
+        return real(A, b, estimated=estimated, **options)
 
     monkeypatch.setattr(solve_command, "solve_system", spy)
     return seen

@@ -10,6 +10,7 @@ import scipy.sparse.linalg as sla
 import hlorasp
 import systems
 from hlorasp import gallery
+from hlorasp._factor.factor import Factor
 
 
 def solve_with_estimate(A, b, **options):
@@ -63,6 +64,50 @@ def test_units_do_not_hide_a_block_without_a_solution(units):
     A = sp.block_diag([gallery.poisson((9, 9)), units * systems.neumann((9, 9))], format="csr")
     with pytest.raises(hlorasp.SingularMatrixError):
         hlorasp.solve(A, np.repeat([1, units], 81))
+
+
+def interior_point_step(m, mu):
+    """For a bounded control of Poisson's equation. Three bounds in ten are active."""
+    n, rng = m * m, np.random.default_rng(3)
+    constraints = sp.hstack([gallery.poisson((m, m)), sp.eye_array(n) / n])
+    barrier = np.where(rng.random(2 * n) < 0.3, 1 / mu, mu) * 10 ** rng.uniform(-2, 2, 2 * n)
+    return sp.csc_array(sp.block_array([[sp.diags_array(barrier), constraints.T], [constraints, None]]))
+
+
+@pytest.mark.parametrize("m", [20, 45])
+@pytest.mark.parametrize("mu", [1e-11, 1e-13, 1e-15])
+def test_a_late_interior_point_step_is_not_singular(m, mu):
+    A = interior_point_step(m, mu)
+    b = systems.random_like(A)
+    x, estimate = solve_with_estimate(A, b)
+    truth = systems.refined_solution(A, b)
+    assert abs(x - truth).max() / abs(truth).max() <= 10 * estimate < 1e-3
+
+
+def test_one_column_without_a_solution_among_many():
+    A = systems.neumann((30, 30))
+    b = A @ systems.random_like(A, 40)
+    b[:, 37] += 1e-4
+    with pytest.raises(hlorasp.SingularMatrixError):
+        hlorasp.solve(A, b)
+
+
+def test_the_error_names_the_loose_unknowns():
+    A = sp.block_diag([gallery.poisson((30, 30)), systems.neumann((3, 1)), gallery.poisson((5, 5))], format="csr")
+    with pytest.raises(hlorasp.SingularMatrixError, match=r"move most without a load are 900, 901, 902$"):
+        hlorasp.solve(A, np.ones(928))
+
+
+def test_columns_at_the_rounding_floor_cost_little_and_warn_once(monkeypatch):
+    A, swept = second_differences(2000), []
+    apply = Factor.apply
+    monkeypatch.setattr(Factor, "apply", lambda self, b, *rest: swept.append(b.shape[1]) or apply(self, b, *rest))
+    A = sp.csc_array(A @ A)
+    with pytest.warns(hlorasp.AccuracyWarning) as caught:
+        x = hlorasp.spsolve(A, sp.eye_array(2000, 200, k=-900, format="csc"))
+    assert len(caught) == 1
+    assert 200 <= sum(swept) <= 260
+    assert systems.backward_error(A, x.toarray(), np.eye(2000, 200, -900)) < 1e-14
 
 
 def test_the_warning_points_at_the_caller():

@@ -60,10 +60,12 @@ def test_any_units_give_the_same_solution(name, way):
 def test_a_compressed_factor_in_a_poor_scaling_is_right_or_says_so(seed):
     A, rng = sp.csr_array(FOR_EXACT_FACTORS["chain"]()), np.random.default_rng(seed)
     x, rows, columns = rng.uniform(-2, 2, 700), random_units(rng, 700, 6), random_units(rng, 700, 6)
-    f = hlorasp.factorize(sp.diags_array(rows) @ A @ sp.diags_array(columns), algorithm="dissection", eps=0.02)
-    # A row may keep 100 rtol by its own yardstick, and the condition number is 2e5.
-    result = f.iterate(rows * (A @ x), rtol=1e-11)
-    assert not result.converged or abs(result.x * columns - x).max() < 1e-4
+    scaled, b = sp.diags_array(rows) @ A @ sp.diags_array(columns), rows * (A @ x)
+    result = hlorasp.factorize(scaled, algorithm="dissection", eps=0.02).iterate(b, rtol=1e-11)
+    # The condition number is 2e5. Giving up is right only with a wrong x, and then the defaults must do better.
+    assert result.converged == (abs(result.x * columns - x).max() < 1e-4)
+    assert result.backward_error == pytest.approx(systems.backward_error(scaled, result.x, b), rel=0.1, abs=1e-15)
+    assert abs(hlorasp.solve(scaled, b, rtol=1e-11) * columns - x).max() < 1e-4
 
 
 @pytest.mark.parametrize("options", [{}, {"eps": 0.05, "algorithm": "dissection"}, {"eps": 0.02, "cluster_size": 32}])

@@ -36,7 +36,7 @@ from .._check.system import Pattern, read_system
 from .._factor.factored import Factored, own_options
 from .._iterate.outcomes import settle
 from .._iterate.shortcuts import solve_by_sweeps
-from .._iterate.system import apply_once, checked_problem, iterate
+from .._iterate.system import apply_once, checked_problem, iterate, with_error
 from .._parallel.resources import resources
 from .._parallel.team import team_of
 from .._parallel.threads import Pool
@@ -193,8 +193,10 @@ class Factorization:
         with resources(self._team, self._factored.options) as (pool, progress):
             problem = checked_problem(self._factored.system, b, trans, rtol, x0, maxiter)
             if maxiter is None and isinstance(method, str) and method == "auto":
-                return self._kept.solve(problem, pool, progress)[1]
-            return iterate(self._kept.working, problem, method, pool, progress)
+                used, result = self._kept.solve(problem, pool, progress)
+            else:
+                result = iterate(used := self._kept.working, problem, method, pool, progress)
+        return with_error(result, used, problem)
 
     def apply(self, b: Matrix, trans: Trans = "N") -> Array:
         """One forward and backward sweep: an approximation of ``A^-1 b`` that is linear in b and is not checked.

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from .._base.options import check_choice
 from .._base.types import Array, Matrix, Sparse
 from .._check.inputs import is_sparse, scalar_type
+from .._iterate.outcomes import one_warning
 from .factorization import Factorization, factorize
 from .solve import solve
 
@@ -159,8 +160,9 @@ def _solve_sparse(A: Any, b: Any) -> Any:
     filled = np.flatnonzero(np.diff(b.indptr))
     width = min(_BLOCK_COLUMNS, 1 + _BLOCK_ENTRIES // max(b.shape[0], 1))
     blocks = [sp.csc_array((b.shape[0], 0), dtype=dtype)]
-    for first in range(0, len(filled), width):
-        blocks.append(sp.csc_array(factorization.solve(b[:, filled[first : first + width]].toarray())))
+    with one_warning():
+        for first in range(0, len(filled), width):
+            blocks.append(sp.csc_array(factorization.solve(b[:, filled[first : first + width]].toarray(order="C"))))
     solved = sp.hstack(blocks, format="csc")
     starts = solved.indptr[np.searchsorted(filled, np.arange(b.shape[1] + 1))]  # the other columns stay empty
     x = sp.csc_array((solved.data, solved.indices, starts), shape=b.shape)

@@ -13,7 +13,7 @@ from .._check.system import read_system
 from .._factor.factored import own_options
 from .._iterate.outcomes import settle
 from .._iterate.shortcuts import solve_by_band
-from .._iterate.system import checked_problem
+from .._iterate.system import checked_problem, with_error
 from .._parallel.resources import resources
 from .._parallel.team import team_of
 from .._plan.attempts import factor_and_solve
@@ -94,14 +94,15 @@ def solve(
     plain = x0 is None and maxiter is None and isinstance(trans, str) and trans == "N"
     if plain and (x := solve_by_band(A, b, rtol, options)) is not None:
         return x
-    return solve_system(A, b, rtol, x0, maxiter, trans, **options)[1].x
+    return solve_system(A, b, rtol, x0, maxiter, trans, False, **options)[1].x
 
 
 def solve_system(
     A: Any, b: Any, rtol: float | None = None, x0: Any = None, maxiter: int | None = None, trans: str = "N",
-    **keywords: Any,
+    estimated: bool = False, **keywords: Any,
 ) -> tuple[Factorization, Result]:  # fmt: skip
-    """`solve`, returning the last factorization and its iteration. The former may share the arrays of A."""
+    """`solve`, returning the last factorization and its iteration. The former may share the arrays of A. The
+    latter knows its error if it is to be `estimated`."""
     team = team_of(keywords.pop("comm", None))
     with team.together():
         options = Options.from_keywords(keywords)
@@ -110,4 +111,4 @@ def solve_system(
             problem = checked_problem(system, b, trans, rtol, x0, maxiter)
             factored, result = factor_and_solve(system, own_options(options, system), problem, pool, progress)
     settle(result, problem.rtol, factored.stats, warn=problem.strict)
-    return Factorization(factored), result
+    return Factorization(factored), with_error(result, factored, problem) if estimated else result

@@ -35,6 +35,7 @@ class Outcome:
     warnings: list[str] = dataclasses.field(default_factory=list)
     seconds: float = 0.0
     condition: float | None = None
+    error: float | None = None
 
 
 def run(arguments: argparse.Namespace, job: Job) -> None:
@@ -44,6 +45,7 @@ def run(arguments: argparse.Namespace, job: Job) -> None:
     progress = job.share(sys.stderr.isatty() if arguments.progress is None else arguments.progress)
     options = solver_options(arguments)
     outcome = _solve(matrix, rhs, near_nullspace=near_nullspace, progress=progress, comm=job.comm, **options)
+    _estimate_error(outcome)
     if arguments.condition:
         _estimate_condition(outcome)
     x = None if outcome.result is None else job.gather(outcome.result.x)
@@ -76,13 +78,21 @@ def _solve(matrix: Any, rhs: Any, **options: Any) -> Outcome:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         try:
-            outcome.factorization, outcome.result = solve_system(matrix, rhs, **options)
+            outcome.factorization, outcome.result = solve_system(matrix, rhs, estimated=True, **options)
         except (HloraspError, MemoryError) as error:
             outcome.failure = as_failure(error)
             outcome.result = error.result if isinstance(error, ConvergenceError) else None
     outcome.seconds = time.perf_counter() - start
     outcome.warnings = list(dict.fromkeys(one_line(warning.message) for warning in caught))
     return outcome
+
+
+def _estimate_error(outcome: Outcome) -> None:
+    """On all ranks."""
+    try:
+        outcome.error = None if outcome.result is None else outcome.result.error
+    except MemoryError as error:
+        outcome.warnings.append(f"no estimate of the error: {one_line(error)}")
 
 
 def _estimate_condition(outcome: Outcome) -> None:
@@ -112,6 +122,8 @@ def _facts(inputs: Inputs, outcome: Outcome, x: NDArray[Any] | None, processes: 
         "warnings": outcome.warnings,
         "seconds": outcome.seconds,
         "residual": None if x is None else _worst_residual(inputs, x),
+        "backward_error": None if result is None else result.backward_error,
+        "error": outcome.error,
         "method": None if result is None else result.method,
         "iterations": None if result is None else result.iterations,
         "residuals": None if result is None else result.residuals,
@@ -149,6 +161,8 @@ def _summary_lines(arguments: argparse.Namespace, facts: dict[str, Any]) -> dict
     return {
         "iterations": f"{facts['iterations']} ({facts['method']})",
         "residual": f"{facts['residual']:.1e} (relative, recomputed)",
+        "backward error": f"{facts['backward_error']:.1e} (componentwise)",
+        **({} if facts["error"] is None else {"error in x": f"{facts['error']:.0e} (relative, estimated)"}),
         **({} if facts.get("condition") is None else {"condition": f"{facts['condition']:.1e} (1-norm, estimated)"}),
         "solved in": f"{facts['seconds']:.3f} s{where}",
         "solution": arguments.output or "not kept: -o FILE writes it",

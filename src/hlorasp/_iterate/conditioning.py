@@ -1,56 +1,91 @@
-"""What a residual at rounding level means: an ill-conditioned system and its error, or a singular one."""
+"""The error in x, and what a residual at rounding level means: an ill-conditioned system, or a singular one."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
+from .._base.progress import Progress
 from .._base.types import Array
-from .krylov import gmres
-from .operator import Norms, Operator
+from .._factor.factored import Factored
+from .._parallel.threads import Pool
+from .batches import Solutions, batches_of, solve_columns
+from .iteration import Request
+from .operator import Operator
+from .parameters import CORRECTION_RTOL, PLAINLY_ROUNDING, ROUNDOFF, SAFETY, UNDETERMINED
 
-ROUNDOFF = 2.0**-53
-
-_PLAINLY_ROUNDING = 1e-12  # a scaled residual that is no sign of an inconsistent system
-_SOLVED = 0.01  # of 1 / sqrt(n), a random vector's share in any one direction
-_SINGULAR_GROWTH = 0.25 / ROUNDOFF  # from a load to its solution, both free of units
-_SAFETY = 3  # on the estimate of the error, which rests on one sample of the noise
+_NAMED = 5  # unknowns in the message about a singular matrix
 
 
-def judge_noise(
-    operator: Operator, x: Array, r: Array, scaled_residual: float, restart: int
-) -> Generator[Array, Array, tuple[str, float]]:
+def estimate_errors(operator: Operator, b: Array, x: Array, request: Request, parts: int = 1) -> tuple[float, float]:
+    """The largest relative error of any column, in the caller's units and free of units. Each column of the caller's
+    is so many `parts` here.
+
+    The correction for the residual is the error, but for the rounding of that residual and of the data. Two more loads
+    of that size stand for it: one with random signs, and one with those of x, for roundings that all fall one way.
+    """
+    loads, noise = np.empty((len(b), b.shape[1] + 2), b.dtype), np.zeros(len(b))
+    inverse_units, backward = 1 / operator.units.unknowns, ROUNDOFF
+    sizes_of_x = np.array([_largest(operator, x, parts, weights) for weights in (None, inverse_units)])
+    if not (solved := sizes_of_x[0] > 0).any():
+        return (1.0, 1.0) if operator.team.any(b.any()) else (0.0, 0.0)
+    for batch in batches_of(b.shape[1], request.width):
+        r, sizes = operator.residual(*(np.ascontiguousarray(block[:, batch]) for block in (b, x)))
+        loads[:, batch], weights = r, operator.units.influence
+        backward = max(backward, np.fmax.reduce(operator.largest(r, weights) / operator.largest(sizes, weights)))
+        noise = np.maximum(noise, (sizes * np.where(solved, 1 / sizes_of_x[0], 0)[batch]).max(axis=1))
+    worst = int(np.argmax(solved))
+    loads[:, -2] = noise * np.random.default_rng(operator.team.rank).uniform(-2, 2, len(b))
+    loads[:, -1] = (
+        noise * np.exp(1j * np.angle(x[:, worst])) if b.dtype.kind == "c" else np.copysign(noise, x[:, worst])
+    )
+    rtol = float(np.clip(ROUNDOFF / backward, *CORRECTION_RTOL))
+    found = solve_columns(operator, loads, None, replace(request, rtol=rtol), Progress())
+    if not (np.isin(found.reasons, ("converged", "rounding")) | (request.exact & (found.scaled <= rtol))).all():
+        return math.inf, math.inf
+    errors = []
+    for weights, size in zip((None, inverse_units), sizes_of_x, strict=True):
+        *own, random, aligned = _largest(operator, found.x, 1, weights)
+        corrections = np.where(own, own / size, 0)
+        error = SAFETY * corrections.max() + ROUNDOFF * max(random, aligned / 4) * (sizes_of_x[0] / size)[solved].max()
+        # The truth may be smaller than x by all of the correction.
+        errors.append(float(error / max(1 - corrections.max(), ROUNDOFF) + ROUNDOFF) if error < np.inf else math.inf)
+    return errors[0], errors[1]
+
+
+def _largest(operator: Operator, x: Array, parts: int, weights: Array | None) -> Array:
+    sizes = np.abs(x) if weights is None else np.abs(x) * weights[:, None]
+    peaks: Array = operator.team.max(sizes.max(axis=0, initial=0)).reshape(-1, parts).max(axis=1).repeat(parts)
+    return peaks
+
+
+def judge_rounding(operator: Operator, b: Array, found: Solutions, request: Request) -> tuple[str, float]:
     """The reason to report, and an estimate of the relative error in x.
 
-    The backward error is at rounding level, but so it is for the huge x of a singular system with no solution. The
-    correction for the residual estimates the error, and points along the weakest direction. One more step of
-    inverse iteration finds how weak that is.
+    The backward error is at rounding level, but so it is for the huge x of a singular system with no solution. That x
+    changes entirely with the rounding of the data. If any column has such an x, the one with the largest residual has.
     """
-    units = operator.units
-    correction, _ = yield from _solve(operator, r, restart)
-    estimate = max(
-        _SAFETY * operator.largest(correction / scale) / (operator.largest(x / scale) or math.inf)
-        for scale in (1, units.unknowns)
-    )
-    if scaled_residual <= _PLAINLY_ROUNDING:
-        return "rounding", max(estimate, ROUNDOFF)
-    weakest = operator.free_part(units.matrix.numbering.halo.extend(correction / units.unknowns)[units.partners])
-    load = np.divide(weakest, units.equations, np.zeros_like(x), where=units.equations > 0)
-    image, solved = yield from _solve(operator, load, restart)
-    if not operator.largest(image / units.unknowns) <= _SINGULAR_GROWTH * operator.largest(weakest):
-        return "singular", math.inf
-    return ("rounding", max(estimate, ROUNDOFF)) if solved else ("stagnation", math.inf)
+    worst = int(np.argmax(np.where(found.reasons == found.reason, found.scaled, -1)))
+    error, free_of_units = estimate_errors(operator, b[:, [worst]], found.x[:, [worst]], request)
+    determined = free_of_units < UNDETERMINED or found.scaled[worst] <= PLAINLY_ROUNDING
+    return ("rounding", error) if determined else ("singular", math.inf)
 
 
-def _solve(operator: Operator, b: Array, restart: int) -> Generator[Array, Array, tuple[Array, bool]]:
-    """A rough solution, and whether it is one in every direction."""
-    b = operator.free_part(b)
-    if not 0 < (size := operator.largest(b)) < math.inf:
-        return np.zeros_like(b), size == 0
-    b = b / size
-    norms, goal = Norms(operator, b), _SOLVED / math.sqrt(operator.matrix.numbering.total)
-    d = (yield from gmres(operator, norms, b, lambda estimate, _: not estimate.scaled > goal / 3, restart)).d
-    error = norms.of(operator.free_part(operator.residual(b, d)))
-    return d * size, error.scaled <= goal or (error.scaled < 1 and norms.is_rounding(error, d, 0, ROUNDOFF))
+def loosest_unknowns(factored: Factored, pool: Pool) -> list[int]:
+    """Those that move most in a null vector, by the caller's numbers.
+
+    Whether a null pivot was replaced or went unnoticed, refinement without a load leaves nothing but null vectors.
+    """
+    system, factor, team = factored.system, factored.factor, factored.system.team
+    units = factor.unknowns.by_row(np.abs(factor.unknowns.scale))
+    x = (np.random.default_rng(team.rank).standard_normal(len(units)) * units).astype(system.matrix.data.dtype)
+    for _ in range(2):
+        x -= factor.apply(system.matrix.multiply(x, pool)[:, None], False, pool)[:, 0]
+    sizes = np.nan_to_num(np.abs(system.hand_out(x)))
+    own, table = np.argsort(-sizes, kind="stable")[:_NAMED], np.zeros((_NAMED, 2))
+    table[: len(own)] = np.column_stack([sizes[own], own + team.offsets(system.rows)[team.rank]])[: len(own)]
+    table = team.gather(table).reshape(-1, 2)
+    table = table[np.argsort(-table[:, 0], kind="stable")[:_NAMED]]
+    return sorted(int(name) for size, name in table if size > 0.01 * table[0, 0])

@@ -1,28 +1,28 @@
-"""The iteration for one right-hand side: cycles of a Krylov method, each judged by the recomputed residual."""
+"""The iteration for a block of right-hand sides: cycles of a Krylov method, each judged by the recomputed residual."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._base.types import Array
-from .conditioning import ROUNDOFF, judge_noise
-from .krylov import METHODS
-from .operator import Error, Norms, Operator
-
-_DEEPEST_CYCLE = 1e-15  # no cycle is asked to reduce its residual further
-_POLISH = 0.01  # what a cycle is asked for once the residual is rounding noise
-_PLAINLY_ROUNDING = 1e-12  # a scaled residual that is no sign of an inconsistent system
-_MEANINGLESS = 1e-2  # if storing x leaves this much, the matrix is singular in that precision
-_SIZES_KNOWN = 1e-6  # a scaled residual at which x has the right order of magnitude
-_FIRST_VERDICT = 20  # steps before the rate of convergence means anything
-_CG_PLATEAU = 100  # steps without a new best residual
-_REFINEMENTS = 3  # for the small entries
-_ROWWISE_FLOOR = 64 * ROUNDOFF
+from .gauge import PLAIN, SCALED, WHOLE, Gauge, Iterate, merit_of
+from .krylov import METHODS, Cycle
+from .operator import Operator
+from .parameters import (
+    BACKWARD_SLACK,
+    DEEPEST_CYCLE,
+    DETOURS,
+    DRIFT,
+    FIRST_VERDICT,
+    OVERSHOOT,
+    PLATEAU,
+    ROUNDOFF,
+    TINY_ROW,
+)
 
 
 @dataclass(frozen=True)
@@ -34,192 +34,145 @@ class Request:
     exact: bool  # the factor, in double precision
     singular: bool  # such a factor met null pivots
     restart: int  # of GMRES
+    width: int  # the most right-hand sides at a time
     patience: int | None = None  # give up as soon as more iterations than this are in prospect
+    first_verdict: int = FIRST_VERDICT
+
+    @property
+    def direct(self) -> bool:
+        """Whether one application of the factor is as good as rounding allows, in every block of the matrix."""
+        return self.exact and not self.singular
+
+    def gauge(self, operator: Operator, b: Array) -> Gauge:
+        return Gauge(operator, b, self.rtol, direct=self.direct)
 
 
 class Iteration:
-    """After `run`, `x` is the best iterate and `reason` says why it stopped."""
+    """`report` is told the largest relative residual after each step."""
 
-    def __init__(self, operator: Operator, b: Array, x0: Array | None, request: Request, stored: np.dtype[Any]) -> None:
-        self._operator, self._request, self._stored = operator, request, stored
-        self.method, self.reason = request.method, "converged"
-        self.estimate = 0.0  # of the relative error in x, if rounding is the reason
-        self.residuals, self._trend = [0.0], [0.0]
-        # A power of two takes b to order one without rounding, so that no norm overflows.
-        largest = operator.largest(b)
-        self._unit = 2.0 ** max(-1000, min(1000, math.frexp(largest)[1])) if largest else 0.0
-        self._b = b / (self._unit or 1)
-        self._guess = None if x0 is None or not largest else x0 / self._unit
-        self._x = np.zeros(len(b), self._b.dtype)
-        self._balanced = request.exact and not request.singular  # such a factor solves every block alike
+    def __init__(
+        self, operator: Operator, b: Array, x0: Array | None, request: Request, report: Callable[[float], None]
+    ) -> None:
+        self._request, self._report, self.method = request, report, request.method
+        self._gauge = request.gauge(operator, b)
+        self._best = self._gauge.start()
+        if x0 is not None:
+            self._consider(self._gauge.measure(x0))
+        self._latest, self._detours = self._best, np.zeros(b.shape[1], int)
+        self.residuals, self._trend = [float(self._best.norms[PLAIN].max())], [float(self._best.merit.max())]
 
-    @property
-    def x(self) -> Array:
-        result: Array = self._x * self._unit
-        return result
-
-    @property
-    def iterations(self) -> int:
-        return len(self.residuals) - 1
-
-    def run(self) -> Generator[Array, Array, None]:
-        if not self._unit:
-            return
-        operator = self._operator
-        self._norms, self._r = Norms(operator, self._b), self._b
-        if operator.has_fixed_rows:
-            self._r = operator.residual(self._b, operator.complete(self._b, self._x))
-        self._error = Error(1, self._norms.of(self._b).scaled) if self._r is self._b else self._norms.of(self._r)
-        if self._guess is not None:
-            self._consider(self._guess)
-        self.residuals, self._trend = [self._error.plain], [self._error.merit]
-        direct = self._request.exact and not self._request.singular
-        if direct and self._request.may_switch and self._request.maxiter and not self._has_converged():
-            yield from self._solve_directly()
-        self.reason = yield from self._cycles()
-        if self.reason == "converged" and direct:
-            yield from self._refine_by_rows()
-        if self.reason == "converged":
-            self.reason = yield from self._hear_objections()
-        self._account_for_storage()
-        self.residuals[-1] = self._error.plain
-
-    def _consider(self, x: Array) -> None:
-        r = self._operator.residual(self._b, self._operator.complete(self._b, x))
-        error = self._norms.of(r)
-        if error.merit < self._error.merit or error.worst <= self._request.rtol:
-            self._x, self._r, self._error = x, r, error
-
-    def _solve_directly(self) -> Generator[Array, Array, None]:
-        """The first step with an exact factor is mostly the last, and needs none of a Krylov method's vectors."""
-        self._consider(self._x + (yield self._operator.free_part(self._r)))
-        self.residuals.append(self._error.plain)
-        self._trend.append(self._error.merit)
-
-    def _is_rounding(self, roundoff: float = ROUNDOFF) -> bool:
-        return self._norms.is_rounding(self._error, self._x, self._request.rtol, roundoff)
-
-    def _has_converged(self) -> bool:
-        if not self._balanced and self._error.scaled <= max(self._request.rtol, _SIZES_KNOWN):
-            self._balanced = True
-            if self._norms.balance_blocks(self._x):
-                self._reassess()
-        return self._error.worst <= self._request.rtol
-
-    def _reassess(self) -> None:
-        """After the weights have changed."""
-        self._error = self._norms.of(self._r)
-        self._trend = [max(value, self._error.merit) for value in self._trend]
-
-    def _cycles(self) -> Generator[Array, Array, str]:
-        request, operator, noise = self._request, self._operator, False
-        while not self._has_converged():
-            if reason := self._reason_to_stop():
-                return (yield from self._judge_noise()) if noise and self._error.scaled <= _PLAINLY_ROUNDING else reason
-            start, self._cycle_start = self._error, self.iterations
-            self._goal = _POLISH * start.worst if noise else 0.8 * request.rtol
-            cycle = METHODS[self.method](
-                operator, self._norms, operator.free_part(self._r), self._monitor, request.restart
-            )
-            correction = yield from cycle
-            self._consider(self._x + correction.d)
-            self._trend[-1] = self._error.merit
-            if self._error.worst <= request.rtol:
-                continue
-            was_noise, noise, gain = noise, self._is_rounding(), self._error.merit / (start.merit or math.inf)
-            if was_noise and noise and (gain > 0.5 or not start.merit):
-                return (yield from self._judge_noise())
-            stalled = gain > 0.99 and not noise and not self._reason_to_stop()
-            if self.method != "gmres" and request.may_switch and (correction.indefinite or stalled or noise):
-                self.method = "gmres"
-            elif stalled or (correction.indefinite and not noise):
-                return "singular" if request.singular else "stagnation"
-        return "converged"
-
-    def _judge_noise(self) -> Generator[Array, Array, str]:
-        verdict = judge_noise(self._operator, self._x, self._r, self._error.scaled, self._request.restart)
-        reason, self.estimate = yield from verdict
-        return reason
-
-    def _refine_by_rows(self) -> Generator[Array, Array, None]:
-        """A norm overlooks the small entries of x. An exact factor can have each row right on its own."""
-        operator, request = self._operator, self._request
-
-        def backward_error(x: Array, r: Array) -> float:
-            return operator.largest(r / np.maximum(operator.sizes(self._b, x), 1e-290))
-
-        before = backward_error(self._x, self._r) if self.iterations else 0
-        for _ in range(min(_REFINEMENTS, request.maxiter - self.iterations)):
-            if before <= max(request.rtol, _ROWWISE_FLOOR):
+    def run(self) -> Iterator[tuple[Array, Iterate, Array]]:
+        """Yields the numbers of columns that have come to their end, their best iterates, and the reasons."""
+        request, active = self._request, np.arange(self._gauge.b.shape[1])
+        stalled = np.zeros(len(active), bool)
+        while True:
+            best, stop = self._best, self._reason_to_stop()
+            ended = (best.excess <= 1) | stalled | bool(stop)
+            if ended.all():
+                yield active, best, self._reasons(best, stop)
                 return
-            x = operator.complete(self._b, self._x + (yield operator.free_part(self._r)))
-            r = operator.residual(self._b, x)
-            error, after = self._norms.of(r), backward_error(x, r)
-            if not (error.worst <= request.rtol and after < 0.5 * before):
-                return
-            self._x, self._r, self._error, before = x, r, error, after
-            self.residuals.append(error.plain)
+            if ended.any():
+                yield active[ended], best.take(ended), self._reasons(best, stop)[ended]
+                active, self._best = active[~ended], best.take(~ended)
+                self._latest, self._detours = self._latest.take(~ended), self._detours[~ended]
+                self._gauge = request.gauge(self._gauge.operator, self._gauge.b.compress(~ended, axis=1))
+            del best
+            stalled = self._advance()
 
-    def _hear_objections(self) -> Generator[Array, Array, str]:
-        """Go on while other weights show a larger residual. If that fails, a tighter factor is due; where none can
-        follow, only the rows with a load must agree, since the others may be all noise."""
+    def _reasons(self, iterate: Iterate, stop: str) -> Array:
         request = self._request
-        for _ in range(_REFINEMENTS):
-            accepted = self._x, self._r, self._error
-            if not self._norms.add_objections(self._x, self._r, request.rtol, by_rows=not request.exact):
-                break
-            self._reassess()
-            if (reason := (yield from self._cycles())) not in ("converged", "rounding") and request.patience:
-                return reason
-            if reason != "converged":
-                if reason != "rounding" and not self._norms.loaded_rows_agree(*accepted[:2], request.rtol):
-                    return reason
-                self._x, self._r, self._error = accepted
-                break
-        return "converged"
+        failure = stop or ("singular" if request.singular else "stagnation")
+        if failure == "stagnation" and request.exact:  # no factor could do more
+            failure = np.where(iterate.is_small, "rounding", failure)  # type: ignore[assignment]
+        success = np.where(iterate.meets_rtol, "converged", "rounding")
+        return np.where((iterate.excess <= 1) | self._will_do(iterate), success, failure)
 
-    def _monitor(self, estimate: Error, energy: float) -> bool:
-        """CG's residual can stay large while its error falls, and `energy` tells by how much since the cycle began."""
-        start = self._error
-        self.residuals.append(estimate.plain)
-        self._trend.append(min(estimate.merit, energy * start.merit))
-        if estimate.worst <= self._goal or not math.isfinite(estimate.worst) or self._reason_to_stop():
-            return True
-        if estimate.scaled <= _DEEPEST_CYCLE * start.scaled:
-            return True
-        cycle = self._trend[self._cycle_start + 1 :]
-        if len(cycle) <= _CG_PLATEAU:
-            return False
-        # With an exact factor, so many steps mean that there is no solution, however small they may become.
-        return self._request.exact or min(cycle[-_CG_PLATEAU:]) >= min(cycle[:-_CG_PLATEAU])
+    def _will_do(self, iterate: Iterate) -> Array:
+        """If the iteration can go no further. Even the tiniest row is then right to the rounding of the largest."""
+        allowed = max(BACKWARD_SLACK * self._request.rtol, ROUNDOFF / TINY_ROW)
+        backward = iterate.backward if self._request.patience is None else iterate.strictest
+        enough: Array = iterate.is_small & (backward <= allowed)
+        return enough
+
+    def _advance(self) -> Array:
+        """By one cycle. Returns the columns for which another would be in vain."""
+        request, start = self._request, self._latest
+        excess, merit, was_small = self._best.excess, self._best.merit, self._best.is_small
+        # The first step with an exact factor is mostly the last, and needs none of a Krylov method's vectors.
+        substitution = request.direct and request.may_switch and len(self.residuals) == 1
+        cycle = METHODS["refinement" if substitution else self.method](self._gauge, start, request.restart)
+        trial, now = self._run_cycle(cycle, start), self._best
+        gained = np.where(was_small, now.excess <= 0.5 * excess, now.is_small | (now.merit <= 0.99 * merit))
+        stalled: Array = (~gained | (cycle.indefinite & ~now.is_small)) & (now.excess > 1) & (not substitution)
+        self._latest = now
+        if not (short := stalled & ~self._will_do(now)).any():
+            self._detours[:] = 0
+            return stalled
+        if self.method != "gmres" and request.may_switch:
+            self.method = "gmres"
+            return stalled & ~short
+        # The backward error says how far there is to go only once the small entries of x are roughly right.
+        self._detours = np.where(short, self._detours + 1, 0)
+        detour = short & was_small & (trial.merit < np.inf) & (self._detours <= DETOURS)
+        self._latest = now.replaced(detour, trial)
+        return stalled & ~detour
+
+    def _run_cycle(self, cycle: Cycle, start: Iterate) -> Iterate:
+        """Where the method has reached its goal and the iterate falls short, the goal is lowered and the same cycle
+        goes on: a new one would have to find the slow modes again."""
+        goals, excess, begun = 0.8 * start.targets[WHOLE], start.excess, len(self._trend)
+        lowered = np.minimum(goals, start.norms[WHOLE] * 0.5 / excess)
+        goals = np.where(start.hides_excess, lowered, goals)
+        while True:
+            estimates = cycle.step()
+            self._record(estimates, np.fmin(merit_of(estimates), cycle.energy * start.merit)[cycle.going])
+            scaled = estimates[SCALED].max(axis=0)
+            cycle.going &= (estimates > OVERSHOOT * goals).any(axis=0) & np.isfinite(scaled)
+            cycle.going &= scaled > DEEPEST_CYCLE * start.norms[WHOLE][SCALED].max(axis=0)
+            if self._reason_to_stop() or self._is_on_plateau(self._trend[begun:]):
+                cycle.going[:] = False
+            if (cycle.going & (estimates > goals).any(axis=0)).any():
+                continue
+            trial = self._gauge.measure(cycle.solution())
+            self._consider(trial)
+            self.residuals[-1], self._trend[-1] = float(self._best.norms[PLAIN].max()), float(self._best.merit.max())
+            truthful = trial.norms[WHOLE][SCALED].max(axis=0) <= DRIFT * scaled
+            cycle.going &= (self._best.excess > 1) & (truthful | (trial.hides_excess & (trial.excess <= 0.5 * excess)))
+            if not cycle.going.any():
+                return trial
+            goals, excess = estimates * 0.5 / trial.excess, trial.excess
+
+    def _consider(self, trial: Iterate) -> None:
+        """Only a factor that is regular and exact is believed when it leaves a larger residual as mere rounding."""
+        now = self._best
+        closer = (trial.merit < now.merit) | trial.meets_rtol | (trial.is_small & self._request.direct)
+        sounder = trial.is_small & ((trial.excess < now.excess) | (trial.meets_rtol & ~now.meets_rtol))
+        self._best = now.replaced(np.where(now.is_small, sounder, closer), trial)
+
+    def _record(self, estimates: Array, merits: Array) -> None:
+        """CG's residual can stay large while its error falls, so `merits` count the length of its steps too."""
+        self.residuals.append(float(estimates[PLAIN].max()))
+        self._trend.append(float(merits.max()) if len(merits) else self._trend[-1])
+        self._report(self.residuals[-1])
+
+    def _is_on_plateau(self, trend: list[float]) -> bool:
+        """With an exact factor, so many steps mean that there is no solution, however small they may become."""
+        return len(trend) > PLATEAU and (self._request.exact or min(trend[-PLATEAU:]) >= min(trend[:-PLATEAU]))
 
     def _reason_to_stop(self) -> str:
-        request, count = self._request, self.iterations
+        request, count = self._request, len(self.residuals) - 1
         if count >= request.maxiter:
             return "maxiter"
-        if request.patience is None or count < min(_FIRST_VERDICT, request.patience):
+        if request.patience is None or count < max(1, min(request.first_verdict, request.patience)):
             return ""
         earlier, now = min(self._trend[: count // 2 + 1]), min(self._trend)
-        goal = max(request.rtol, _DEEPEST_CYCLE)
+        goal = max(request.rtol, DEEPEST_CYCLE)
         # Krylov methods speed up as they go, so an early forecast has to be much worse to count.
         allowed = request.patience * max(1, request.patience / (2 * count))
-        hopeful = now <= goal or (now < earlier and self._steps_to(goal, earlier, now) <= allowed)
+        hopeful = now <= goal or (now < earlier and _steps_to(goal, earlier, now, count - count // 2) <= allowed)
         return "" if hopeful and count < 3 * request.patience else "slow"
 
-    def _steps_to(self, goal: float, earlier: float, now: float) -> float:
-        """At the rate of the latter half of the iteration."""
-        return (self.iterations - self.iterations // 2) * math.log(goal / now) / math.log(now / earlier)
 
-    def _account_for_storage(self) -> None:
-        """The caller gets x in its own type and scale, so judge the x that survives that."""
-        stored = self.x.astype(self._stored, copy=False).astype(self._x.dtype, copy=False)
-        stored /= self._unit
-        if self._operator.team.all(np.array_equal(stored, self._x)):
-            return
-        self._x, self._error = stored, self._norms.of(self._operator.residual(self._b, stored))
-        if self._error.worst <= self._request.rtol:
-            self.reason = "converged"
-        elif self.reason in ("converged", "rounding"):
-            roundoff = float(np.finfo(self._stored).eps) / 2
-            sound = self._error.scaled <= _MEANINGLESS and self._is_rounding(roundoff)
-            self.reason, self.estimate = "rounding" if sound else "singular", max(self.estimate, roundoff)
+def _steps_to(goal: float, earlier: float, now: float, steps: int) -> float:
+    """At the rate of the last `steps`."""
+    return steps * math.log(goal / now) / math.log(now / earlier) if earlier < math.inf else 0

@@ -1,168 +1,162 @@
-"""One cycle of CG, GMRES or iterative refinement: each finds a correction d with A d close to a residual r.
+"""One cycle of CG, GMRES or iterative refinement, which improves each column of an iterate by itself.
 
-They are generators that yield a vector and are sent back the factorization's solution for it. The caller can so
-run many right-hand sides in step, and send them through the factor together.
+The columns take their steps together, so that the factor and A are read once for all of them.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 
 import numpy as np
-import scipy.linalg
 
 from .._base.types import Array
-from .._kernels import vectors
-from .operator import Error, Norms, Operator
-
-BASIS_BLOCK = 10  # GMRES allocates its vectors this many at a time
+from .._kernels import columns
+from .gauge import WHOLE, Gauge, Iterate
 
 
-@dataclass(frozen=True, eq=False)
-class Correction:
-    d: Array
-    indefinite: bool = False  # CG met a direction of the wrong curvature
+class Cycle(ABC):
+    def __init__(self, gauge: Gauge, start: Iterate, restart: int) -> None:
+        self._gauge, self._operator, self._start, self._restart = gauge, gauge.operator, start, restart
+        self._ones = np.ones(start.x.shape[1])
+        self.going = np.ones(len(self._ones), bool)  # the caller, too, may stop a column
+        self.indefinite = ~self.going  # CG met a direction of the wrong curvature
+        self.energy = np.full(len(self._ones), np.inf)  # of CG's last step over its first
+        self._begin(self._operator.free_part(start.r))
+
+    @abstractmethod
+    def _begin(self, r: Array) -> None: ...
+
+    @abstractmethod
+    def step(self) -> Array:
+        """Apply the factor once. Returns estimates of the residual's norms."""
+
+    @abstractmethod
+    def solution(self) -> Array:
+        """A new block with the iterate so far."""
+
+    def _ratio(self, numerator: Array, denominator: Array) -> Array:
+        return np.where(self.going, numerator / denominator, 0)
 
 
-Cycle = Generator[Array, Array, Correction]
-# Takes each step's estimate, and the size of the step in the energy norm against the first. True means stop.
-Monitor = Callable[[Error, float], bool]
+class Refinement(Cycle):
+    def _begin(self, r: Array) -> None:
+        self._r = r
+
+    def step(self) -> Array:
+        self._d = self._operator.precondition(self._r)
+        self.going[:] = False
+        return self._start.norms[WHOLE]
+
+    def solution(self) -> Array:
+        if self._start.r is self._gauge.b:
+            return self._d
+        return columns.combine([self._d, self._start.x], [self._ones] * 2, self._d)
 
 
-def cg(operator: Operator, norms: Norms, r: Array, done: Monitor, restart: int) -> Cycle:
+class ConjugateGradients(Cycle):
     """Works for negative definite systems too: both inner products then change sign."""
-    pool, rows = operator.pool, operator.rows
-    r, d, p, q = r.copy(), np.zeros_like(r), np.zeros_like(r), np.empty_like(r)
-    previous, first = math.inf, 0.0
-    while True:
-        z = yield r
-        current = operator.real_dot(r, z)
-        pool.over_rows(vectors.redirect, rows, current / previous, z, p)
-        curvature = operator.real_dot(p, operator.multiply(p, q))
-        if not (curvature and 0 < current / curvature < math.inf):
-            return Correction(d, indefinite=True)
-        squares = pool.over_rows(vectors.advance, rows, current / curvature, p, q, d, r, norms.weights)
-        energy = abs(current / curvature * current)
-        first = first or energy or math.inf
-        if done(norms.from_squares(squares), math.sqrt(energy / first)):
-            return Correction(d)
-        previous = current
+
+    def _begin(self, r: Array) -> None:
+        self._r, self._q, self._d = r, np.empty_like(r), list[Array]()
+        self._last: tuple[Array, Array, Array] | None = None  # the direction, r . z, and the first step's energy
+
+    def step(self) -> Array:
+        operator, ones, r = self._operator, self._ones, self._r
+        p = operator.precondition(r)
+        current = operator.real_dot(r, p)
+        if self._last is not None:
+            columns.combine([p, self._last[0]], [ones, self._ratio(current, self._last[1])], p)
+        length = current / operator.real_dot(p, operator.multiply(p, self._q))
+        self.indefinite |= self.going & ~((length > 0) & (length < np.inf))
+        self.going &= ~self.indefinite
+        length = np.where(self.going, length, 0)
+        self._d = [columns.combine([*self._d, p], [ones] * len(self._d) + [length], *self._d)]
+        self._r = columns.combine([r, self._q], [ones, -length], None if self._last is None else r)
+        energy = np.abs(length * current)
+        self._last = p, current, energy if self._last is None else self._last[2]
+        self.energy = np.sqrt(energy / self._last[2])
+        return self._gauge.whole_norms(self._r)
+
+    def solution(self) -> Array:
+        return columns.combine([self._start.x, *self._d], [self._ones] * 2)
 
 
-def refinement(operator: Operator, norms: Norms, r: Array, done: Monitor, restart: int) -> Cycle:
-    d = yield r
-    done(norms.of(r - operator.multiply(d)), math.inf)
-    return Correction(d)
-
-
-def gmres(operator: Operator, norms: Norms, r: Array, done: Monitor, restart: int) -> Cycle:
-    """Right-preconditioned, in a norm that combines both of `norms`.
+class Gmres(Cycle):
+    """Right-preconditioned, in the norm of the gauge's row weights.
 
     The preconditioned vectors are kept. Applying the factor again to their combination would be cheaper in memory,
     but loses the accuracy where the factor has tiny pivots.
     """
-    start, weights = norms.of(r), norms.combined_weights()
-    basis, solutions = _Vectors(r), _Vectors(r)
-    first = basis.append(weights * r)
-    if not (length := operator.norm(first)):
-        return Correction(np.zeros_like(r))
-    first /= length
-    problem = _LeastSquares(restart, r.dtype)
-    while True:
-        z = solutions.append((yield basis.last / weights))
-        w = operator.multiply(z)
-        w *= weights
-        column, rest = _orthogonalize(operator, basis, w)
-        extended = problem.add(column, rest)
-        estimate = Error(start.plain * problem.residual, start.scaled * problem.residual)
-        if done(estimate, math.inf) or not extended:
-            return Correction(solutions.combine(length * problem.solve()))
-        basis.append(w / rest)
 
+    def _begin(self, r: Array) -> None:
+        self._weights = self._gauge.row_weights(self._start)
+        self._next = columns.weigh(r, self._weights, False, np.empty_like(r))
+        self._length = self._rest = np.sqrt(self._operator.real_dot(self._next, self._next))
+        self._basis, self._solutions = list[Array](), list[Array]()
+        self._problem = _LeastSquares(len(self._ones), r.dtype)
+        self.going &= (self._length > 0) & (self._length < np.inf)
 
-def _orthogonalize(operator: Operator, basis: _Vectors, w: Array) -> tuple[Array, float]:
-    """Classical Gram-Schmidt in place, repeated if much of w cancels. Returns the coefficients and what is left."""
-    column = np.zeros(basis.count, w.dtype)
-    for _ in range(2):
-        coefficients = operator.team.sum(basis.inner_products(w))
-        w -= basis.combine(coefficients)
-        column += coefficients
-        rest = operator.norm(w)
-        if not rest < 0.01 * np.linalg.norm(coefficients):
-            break
-    return column, rest
+    def step(self) -> Array:
+        operator, v = self._operator, self._next
+        self._basis.append(columns.combine([v], [self._ratio(self._ones, self._rest)], v))
+        w = columns.weigh(v, self._weights, True, np.empty_like(v))
+        self._solutions.append(operator.precondition(w))
+        self._next = columns.weigh(operator.multiply(self._solutions[-1], w), self._weights, False, w)
+        column, self._rest = self._orthogonalize(w)
+        self.going &= self._problem.add(column, self._rest, self.going) & (len(self._basis) < self._restart)
+        estimates: Array = self._start.norms[WHOLE] * self._problem.residual
+        return estimates
 
+    def _orthogonalize(self, w: Array) -> tuple[Array, Array]:
+        """Classical Gram-Schmidt in place, repeated if much of w cancels. Returns the coefficients and what is left."""
+        column = np.zeros((len(self._basis), len(self._ones)), w.dtype)
+        for _ in range(2):
+            coefficients = self._operator.inner_products(self._basis, w)
+            columns.combine([w, *self._basis], np.vstack([self._ones, -coefficients]), w)
+            column += coefficients
+            rest = np.sqrt(self._operator.real_dot(w, w))
+            if not (rest < 0.01 * np.linalg.norm(coefficients, axis=0)).any():
+                break
+        return column, rest
 
-class _Vectors:
-    """A growing list of vectors, held in blocks so that BLAS can work on several at once."""
-
-    _BLOCK = BASIS_BLOCK
-
-    def __init__(self, like: Array) -> None:
-        self._like, self.count = like, 0
-        self._blocks: list[Array] = []
-
-    def append(self, vector: Array) -> Array:
-        if self.count % self._BLOCK == 0:
-            self._blocks.append(np.empty((self._BLOCK, len(self._like)), self._like.dtype))
-        self.count += 1
-        self.last[:] = vector
-        return self.last
-
-    @property
-    def last(self) -> Array:
-        vector: Array = self._blocks[-1][(self.count - 1) % self._BLOCK]
-        return vector
-
-    def _filled(self, count: int) -> list[tuple[int, Array]]:
-        return [(at, self._blocks[at // self._BLOCK][: count - at]) for at in range(0, count, self._BLOCK)]
-
-    def inner_products(self, w: Array) -> Array:
-        conjugate = w.conj()
-        products: Array = np.concatenate([block @ conjugate for _, block in self._filled(self.count)])
-        return products.conj()
-
-    def combine(self, coefficients: Array) -> Array:
-        parts = (coefficients[at : at + len(block)] @ block for at, block in self._filled(len(coefficients)))
-        total: Array = next(parts) if len(coefficients) else np.zeros_like(self._like)
-        for part in parts:
-            total += part
-        return total
+    def solution(self) -> Array:
+        d = columns.combine(self._solutions, self._length * self._problem.solve())
+        return columns.combine([d, self._start.x], [self._ones] * 2, d)
 
 
 class _LeastSquares:
-    """min |e1 - H y| for a Hessenberg matrix that grows by columns, by Givens rotations."""
+    """min |e1 - H y| for Hessenberg matrices that grow by columns, by Givens rotations. The last axis of each array
+    runs over the problems."""
 
-    def __init__(self, capacity: int, dtype: np.dtype) -> None:
-        self._triangle = np.zeros((capacity, capacity), dtype)
-        self._rotations: list[tuple[complex, float]] = []
-        self._rhs: list[complex] = [1.0]
+    def __init__(self, count: int, dtype: np.dtype) -> None:
+        self._rotation = np.ones((1, 1, count), dtype)  # the product of all so far
+        self._triangle: list[Array] = []
+        self._rhs: list[Array] = []
+        self.residual = np.ones(count)
 
-    @property
-    def residual(self) -> float:
-        return abs(self._rhs[-1])
-
-    def add(self, column: Array, below: float) -> bool:
-        """False if no further column can follow. One that depends on the others is left out."""
-        h, k = column.tolist(), len(self._rotations)
-        size = math.hypot(float(np.linalg.norm(column)), below)
-        for i, (c, s) in enumerate(self._rotations):
-            h[i], h[i + 1] = c.conjugate() * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
-        diagonal = math.hypot(abs(h[k]), below)
-        if not 1e-15 * size < diagonal < math.inf:
-            return False
-        c, s = h[k] / diagonal, below / diagonal
-        self._rotations.append((c, s))
-        self._rhs[k:] = c.conjugate() * self._rhs[k], -s * self._rhs[k]
-        self._triangle[: k + 1, k] = *h[:k], diagonal
-        return k + 1 < len(self._triangle) and below > 1e-15 * size
+    def add(self, column: Array, below: Array, wanted: Array) -> Array:
+        """False where no further column can follow. One that depends on the others is left out."""
+        k, size = len(column), np.hypot(np.linalg.norm(column, axis=0), below)
+        h = np.einsum("ijc,jc->ic", self._rotation, column)
+        diagonal = np.hypot(np.abs(h[-1]), below)
+        taken = wanted & (diagonal > 1e-15 * size) & (diagonal < np.inf)
+        c, s = np.where(taken, h[-1] / diagonal, 0), np.where(taken, below / diagonal, 1)
+        rotation, last = np.zeros((k + 1, k + 1, len(below)), h.dtype), self._rotation[-1]
+        rotation[: k - 1, :k] = self._rotation[:-1]
+        rotation[k - 1, :k], rotation[k - 1, k], rotation[k, :k], rotation[k, k] = c.conj() * last, s, -s * last, c
+        h[:-1], h[-1] = np.where(taken, h[:-1], 0), np.where(taken, diagonal, 1)
+        self._triangle.append(h)
+        self._rhs.append(rotation[k - 1, 0].copy())
+        self._rotation, self.residual = rotation, np.abs(rotation[k, 0])
+        extended: Array = taken & (below > 1e-15 * size)
+        return extended
 
     def solve(self) -> Array:
-        k = len(self._rotations)
-        rhs = np.array(self._rhs[:k], self._triangle.dtype)
-        return scipy.linalg.solve_triangular(self._triangle[:k, :k], rhs, check_finite=False) if k else rhs
+        y = np.array(self._rhs)
+        for k, column in reversed(list(enumerate(self._triangle))):
+            y[k] /= column[k]
+            y[:k] -= column[:k] * y[k]
+        return y
 
 
-METHODS = {"cg": cg, "gmres": gmres, "refinement": refinement}
+METHODS: dict[str, type[Cycle]] = {"cg": ConjugateGradients, "gmres": Gmres, "refinement": Refinement}

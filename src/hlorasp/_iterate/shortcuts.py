@@ -76,5 +76,5 @@ def _swept(factored: Factored) -> Swept | None:
     if level.length != system.rows or any(stage.halo for stage in level.stages):
         return None
     fixed = _NO_ROWS if factor.fixed is None else factor.fixed.rows
-    weights = units.equations, units.equations if units.influence is None else units.influence
+    weights = units.equations, units.influence
     return Swept(system.matrix, list(level.runs()), factor.equations, factor.unknowns, fixed, weights)

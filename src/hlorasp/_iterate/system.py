@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +14,14 @@ from .._base.types import Array
 from .._check.inputs import as_columns, checked_vectors, require_same
 from .._check.system import System
 from .._factor.factored import Factored
+from .._parallel.resources import resources
 from .._parallel.threads import Pool
+from .batches import solve_columns
+from .conditioning import estimate_errors, judge_rounding, loosest_unknowns
 from .iteration import Request
 from .krylov import METHODS
-from .lockstep import iterate_columns
 from .operator import Operator
+from .parameters import FIRST_VERDICT
 from .workspace import plan_workspace
 
 DEFAULT_MAXITER = 1000
@@ -105,24 +107,68 @@ def apply_once(factored: Factored, problem: Problem, pool: Pool) -> Array:
 
 
 def iterate(
-    factored: Factored, problem: Problem, method: str, pool: Pool, progress: Progress, patience: int | None = None
-) -> Result:
-    system, stats, transposed = factored.system, factored.stats, problem.trans != "N"
+    factored: Factored, problem: Problem, method: str, pool: Pool, progress: Progress, patience: int | None = None,
+    first_verdict: int = FIRST_VERDICT,
+) -> Result:  # fmt: skip
+    """With `patience` another factor may follow, and this one is given up once more iterations are in prospect. The
+    result holds no reference to the factor."""
+    system = factored.system
+    request = replace(_request(factored, problem, method), patience=patience, first_verdict=first_verdict)
+    b = _take_in(system, problem, problem.b)
+    x0 = None if problem.x0 is None else _take_in(system, problem, problem.x0)
+    stored = problem.dtype if system.dtype.kind == "c" else np.dtype(problem.dtype.char.lower())
+    with np.errstate(all="ignore"):  # an overflow ends in a residual that is refused
+        operator = Operator(factored, problem.trans != "N", pool)
+        found = solve_columns(operator, b, x0, request, progress, stored)
+        reason, notes = found.reason, dict[str, Any]()
+        if reason == "rounding" or (reason == "storage" and problem.strict):
+            reason, notes["_estimate"] = judge_rounding(operator, b, found, request)
+        reason = "rounding" if reason == "storage" else reason
+        if patience is None and (reason == "singular" or (factored.exact and reason == "stagnation")):
+            reason, notes["_loose"] = "singular", loosest_unknowns(factored, pool)
+            found.x[:, ~(found.plain <= 1)] = 0  # the best iterate is no worse than the first
+            found.residuals[-1] = min(found.residuals[-1], 1)
+    result = Result(
+        _hand_out(system, problem, found.x), reason == "converged", len(found.residuals) - 1, found.residuals, reason,
+        found.method, float(found.backward.max(initial=0)),
+    )  # fmt: skip
+    vars(result).update(notes)
+    return result
+
+
+def _request(factored: Factored, problem: Problem, method: str) -> Request:
+    system, stats = factored.system, factored.stats
     require_same(system.team, {"method": check_choice("method", method, ("auto", *METHODS))})
     if method == "cg" and stats.kind != "spd":
         raise ValueError(f"method='cg' needs a definite matrix, but this one was factored as {stats.kind}")
     chosen = method if method != "auto" else "cg" if stats.kind == "spd" else "gmres"
     maxiter = DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter
-    restart, width = plan_workspace(factored, chosen, problem.columns * (1 + (problem.dtype.kind != system.dtype.kind)))
     # Null pivots of a truncated or single-precision factor say little about the matrix.
     singular = factored.exact and stats.null_pivots > 0
-    request = Request(problem.rtol, maxiter, chosen, method == "auto", factored.exact, singular, restart, patience)
-    b = _take_in(system, problem, problem.b)
-    x0 = None if problem.x0 is None else _take_in(system, problem, problem.x0)
-    stored = problem.dtype if system.dtype.kind == "c" else np.dtype(problem.dtype.char.lower())
-    precondition = partial(factored.factor.apply, transposed=transposed, pool=pool)
-    with np.errstate(all="ignore"):  # an overflow ends in a residual that is refused
-        result = iterate_columns(
-            Operator(factored, transposed, pool), precondition, b, x0, request, width, stored, progress
-        )
-    return replace(result, x=_hand_out(system, problem, result.x))
+    workspace = plan_workspace(factored, chosen)
+    return Request(problem.rtol, maxiter, chosen, method == "auto", factored.exact, singular, *workspace)
+
+
+def with_error(result: Result, factored: Factored, problem: Problem) -> Result:
+    """Let a result of this factor estimate its error when it is asked."""
+    if "_estimate" not in vars(result) or problem.columns > 1:
+        vars(result)["_estimate"] = _LateEstimate(factored, replace(problem, b=problem.b.copy(), x0=result.x.copy()))
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _LateEstimate:
+    factored: Factored
+    problem: Problem  # with the solution as its x0
+
+    @property
+    def is_local(self) -> bool:
+        return self.factored.system.team.size == 1
+
+    def __call__(self) -> float:
+        factored, problem, system = self.factored, replace(self.problem, maxiter=None), self.factored.system
+        assert problem.x0 is not None
+        with resources(system.team, replace(factored.options, progress=None)) as (pool, _), np.errstate(all="ignore"):
+            b, x = (_take_in(system, problem, vectors) for vectors in (problem.b, problem.x0))
+            operator, parts = Operator(factored, problem.trans != "N", pool), 1 + (b.shape[1] > problem.columns)
+            return estimate_errors(operator, b, x, _request(factored, problem, "auto"), parts)[0]

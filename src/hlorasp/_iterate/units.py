@@ -8,17 +8,27 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from .._analysis.scaling import are_far_apart
 from .._base.types import Array
 from .._factor.factored import Factored
 from .._kernels import sparse
 from .._parallel.rows import Rows
+from .._parallel.team import Team
 from .._parallel.threads import Pool
 
 _WEAK = 0.01  # an unknown's scaled column, beside its pivot, below which its row may be a penalty
 _SMALLEST_BLOCK, _MOST_BLOCKS = 32, 1000  # smaller blocks count as one
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """The diagonal blocks of a reducible matrix. No scaling fixes their sizes against each other."""
+
+    labels: Array  # of the rows
+    reach: Array  # [i, j]: whether a load on block j moves the unknowns of block i
+    systems: Array  # [s, i]: whether block i belongs to the s-th of the independent systems
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +38,9 @@ class Units:
     matrix: Rows
     equations: Array
     unknowns: Array
-    # The same with less for rows whose unknown hardly acts on the others, if there are any. The huge load of a
-    # penalty row would hide every other residual.
-    influence: Array | None
+    # The same with less for rows whose unknown hardly acts on the others. The huge load of a penalty row would hide
+    # every other residual.
+    influence: Array
     partners: Array  # each row's unknown, which may be a ghost
     # Without symmetry and a full diagonal there are many balanced scalings. In wild units the factor's may overlook
     # a part of the matrix.
@@ -41,16 +51,11 @@ class Units:
     def by_largest(self) -> Array:
         """Weights that are free of the equations' units only. Collective on first use."""
         largest = self.matrix.row_norms(Pool())
-        smallest = -self.matrix.team.max(-largest.min(initial=math.inf, where=largest > 0))
-        weights: Array = np.divide(smallest, largest, np.zeros_like(largest), where=largest > 0)
+        weights: Array = np.divide(_middle(largest, self.matrix.team), largest, out=largest, where=largest > 0)
         return weights
 
     @cached_property
-    def blocks(self) -> tuple[Array, Rows] | None:
-        """A label for each row of a reducible matrix, and the entries between those blocks.
-
-        No scaling fixes the sizes of such blocks against each other.
-        """
+    def blocks(self) -> Blocks | None:
         matrix, n = self.matrix, self.matrix.count
         if matrix.team.size > 1 or n < 2 * _SMALLEST_BLOCK or len(matrix.indices) >= 2**31:
             return None
@@ -65,8 +70,18 @@ class Units:
         large = sizes >= max(_SMALLEST_BLOCK, n / _MOST_BLOCKS)
         if np.count_nonzero(large) < 2:
             return None
-        blocks = (np.cumsum(large, dtype=np.int32) * large)[labels]
-        return blocks, matrix.select(blocks[columns] != np.repeat(blocks, np.diff(matrix.indptr)))
+        labels, count = (np.cumsum(large, dtype=np.int32) * large)[labels], np.count_nonzero(large) + 1
+        links = np.zeros((count, count), bool)
+        links[np.repeat(labels, np.diff(matrix.indptr)), labels[columns]] = True
+        graph = sp.csr_array(links)
+        parts, systems = connected_components(graph, directed=False)
+        return Blocks(labels, np.isfinite(shortest_path(graph, unweighted=True)), np.arange(parts)[:, None] == systems)
+
+
+def _middle(weights: Array, team: Team) -> float:
+    """Of their logarithms. Weights around one can be squared."""
+    most, least = team.max([weights.max(initial=0), -weights.min(initial=math.inf, where=weights > 0)])
+    return math.sqrt(most) * math.sqrt(-least) if most else 1.0
 
 
 def _is_plainly_connected(matrix: Rows) -> bool:
@@ -114,8 +129,9 @@ def _find_units(factored: Factored, transposed: bool) -> Units:
     empty = matrix.indptr[1:] == matrix.indptr[:-1]
     if team.any(empty.any()):  # these weigh as much as the heaviest other, so that they cannot be overlooked
         equations[empty] = team.max(equations.max(initial=0, where=~empty)) or 1
-    influence = np.minimum(equations, influence / _WEAK)
+    influence, middle = np.minimum(equations, influence / _WEAK), _middle(equations, team)
+    influence = influence / middle if team.any((influence < equations).any()) else equations
+    equations /= middle
     doubtful = (factor.kind == "general" or team.any(not pivots.all())) and are_far_apart(factor.unknowns.scale, team)
-    penalties = team.any((influence < equations).any())
     symmetric = factor.kind != "general" and factor.fixed is None
-    return Units(matrix, equations, unknowns, influence if penalties else None, partners, doubtful, symmetric)
+    return Units(matrix, equations, unknowns, influence, partners, doubtful, symmetric)

@@ -7,37 +7,36 @@ from typing import NamedTuple
 import numpy as np
 
 from .._factor.factored import Factored
-from .krylov import BASIS_BLOCK
 
 _BASIS_BYTES = 1 << 31  # for the vectors of one GMRES cycle on one rank
-_RESTART = 30, 100
+_RESTART, _SHORTEST_CYCLE = (30, 100), 10
 _MOST_AT_ONCE = 34  # more would sweep no faster
 _BATCH_ENTRIES = 1 << 25  # rows times columns
 _BASIS_SHARE = 8  # of those for GMRES with a compressed factor, since it keeps every vector
-_PLAIN_VECTORS = 12  # of one right-hand side, beside the basis
+_PLAIN_VECTORS = 16  # of one right-hand side, beside the basis
 
 
 class Workspace(NamedTuple):
     restart: int  # of GMRES
-    width: int  # right-hand sides at a time
+    width: int  # the most right-hand sides at a time
 
 
-def plan_workspace(factored: Factored, method: str, columns: int) -> Workspace:
+def plan_workspace(factored: Factored, method: str) -> Workspace:
     """The same on all ranks. Under `memory_limit`, batches narrow first, and then GMRES restarts sooner."""
     matrix, team, limit = factored.system.matrix, factored.system.team, factored.options.memory_limit
     offsets = matrix.numbering.offsets
     rows = max(1, int((offsets[1:] - offsets[:-1]).max()))
     restart = min(max(_BASIS_BYTES // (2 * matrix.data.itemsize * rows), _RESTART[0]), _RESTART[1])
-    entries = _BATCH_ENTRIES // (_BASIS_SHARE if method == "gmres" and factored.stats.eps != 0 else 1)
+    approximate = factored.stats.eps != 0 or factored.stats.algorithm == "pmultigrid"
+    entries = _BATCH_ENTRIES // (_BASIS_SHARE if method == "gmres" and approximate else 1)
     width = min(max(entries // rows, 1), _MOST_AT_ONCE)
     if team.any(limit is not None):
         held = matrix.nbytes + sum(level.nbytes for level in factored.factor.levels)
         room = np.inf if limit is None else (limit - held) / (matrix.data.itemsize * max(1, matrix.count))
         vectors = int(-team.max(-min(room, 1e9)))
-        fitting = (vectors - _PLAIN_VECTORS) // (2 * BASIS_BLOCK) * BASIS_BLOCK
-        if vectors < _PLAIN_VECTORS or (method == "gmres" and fitting <= 0):
+        fitting = (vectors - _PLAIN_VECTORS) // 2
+        if vectors < _PLAIN_VECTORS or (method == "gmres" and fitting < _SHORTEST_CYCLE):
             raise MemoryError("the factor and the vectors of the iteration need more than memory_limit")
         restart = min(restart, max(fitting, 1))
         width = min(width, max(1, vectors // (_PLAIN_VECTORS + 2 * restart)))
-    batches = -(-columns // width)
-    return Workspace(min(restart, matrix.numbering.total), -(-columns // batches) if columns else 1)
+    return Workspace(min(restart, matrix.numbering.total), width)

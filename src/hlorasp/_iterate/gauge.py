@@ -1,0 +1,157 @@
+"""How good an iterate is: the norms of its residual, and its componentwise backward error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+
+from .._base.types import Array
+from .._kernels import columns
+from .operator import Operator
+from .parameters import BACKWARD_SLACK, PLAIN_LEAD, ROUNDING, ROUNDOFF, STABLE, TINY_ROW, WITHIN_REACH
+
+# The rows of a table of norms. The scaled ones go on with one for each independent system in the matrix.
+BY_LARGEST, PLAIN, SCALED, BINDING, WHOLE = 0, 1, slice(2, None), slice(1, None), slice(0, 4)
+
+
+def merit_of(norms: Array) -> Array:
+    """What progress is judged by. In wild units the plain residual of the best x can be huge."""
+    scaled = norms[SCALED].max(axis=0)
+    merit: Array = np.maximum(scaled, np.minimum(norms[PLAIN], np.sqrt(scaled)))
+    merit[~np.isfinite(merit + norms[PLAIN])] = np.inf
+    return merit
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The last axis of each array is that of the columns."""
+
+    x: Array
+    r: Array
+    norms: Array  # of r, over those of b
+    floors: Array  # the same of |A| |x| + |b|, times the rounding unit
+    backward: Array
+    strictest: Array  # the same; but if the scaling is in doubt, with no care for tiny rows that have no load
+    rtol: Array
+
+    @cached_property
+    def merit(self) -> Array:
+        return merit_of(self.norms)
+
+    @cached_property
+    def meets_rtol(self) -> Array:
+        met: Array = (self.norms[BINDING] <= self.rtol).all(axis=0)
+        return met
+
+    @cached_property
+    def is_small(self) -> Array:
+        """Whether the norms meet `rtol`, or are as small as the rounding of x and of A x allows."""
+        noise = (self.norms <= ROUNDING * self.floors) & (self.floors < np.inf)
+        small: Array = noise[SCALED].all(axis=0) | (noise | (self.norms <= self.rtol))[BINDING].all(axis=0)
+        return small
+
+    @cached_property
+    def targets(self) -> Array:
+        """For the norms: `rtol`, unless rounding puts that out of reach."""
+        targets = np.where(self.rtol >= WITHIN_REACH * self.floors, self.rtol, ROUNDING * self.floors)
+        targets[BY_LARGEST] = np.maximum(self.rtol, ROUNDING * self.floors[BY_LARGEST])
+        return targets
+
+    @cached_property
+    def excess(self) -> Array:
+        """The factor by which the residual has yet to fall. Short of `rtol`, x has to be a direct solver's."""
+        allowed = np.maximum(BACKWARD_SLACK * self.rtol * self.meets_rtol, STABLE)
+        ratios = np.where(self.norms == 0, 0, self.norms / self.targets)
+        excess: Array = np.maximum(ratios.max(axis=0), self.strictest / allowed)
+        excess[~(self.merit < np.inf) | np.isnan(excess)] = np.inf
+        return excess
+
+    @cached_property
+    def hides_excess(self) -> Array:
+        """Whether what is left to do does not show in the norms of the whole residual."""
+        hidden: Array = (self.norms <= np.maximum(self.targets, ROUNDING * self.floors))[WHOLE].all(axis=0)
+        return hidden
+
+    def take(self, kept: Array) -> Iterate:
+        return Iterate(*(getattr(self, field.name).compress(kept, axis=-1) for field in fields(self)))
+
+    def replaced(self, where: Array, other: Iterate) -> Iterate:
+        if where.all() or not where.any():
+            return other if where.all() else self
+        return Iterate(*(np.where(where, getattr(other, one.name), getattr(self, one.name)) for one in fields(self)))
+
+
+class Gauge:
+    """For nonzero right-hand sides whose largest entries are about one."""
+
+    def __init__(self, operator: Operator, b: Array, rtol: float, *, direct: bool) -> None:
+        """A `direct` solver treats all parts of the matrix alike, in any scaling."""
+        units = operator.units
+        self.operator, self.b, self._rtol = operator, b, np.full(b.shape[1], rtol)
+        self._blocks, self._doubtful = None if direct else units.blocks, units.doubtful and not direct
+        self._labels, self._count = (
+            (None, 1) if self._blocks is None else (self._blocks.labels, len(self._blocks.reach))
+        )
+        self._weights = [units.by_largest, None, units.equations]
+        self._weights += [units.influence] * (units.influence is not units.equations)
+        of_b = self._norms(b, self._labels)
+        self._over_b = np.divide(1, of_b, np.zeros_like(of_b), where=of_b > 0)  # weights that b escapes do not count
+
+    def start(self) -> Iterate:
+        zero, ones = np.zeros(self.b.shape, self.b.dtype), np.sign(self._over_b)
+        if self.operator.loads_fixed_rows(self.b):
+            return self.measure(zero)
+        return Iterate(zero, self.b, ones, ROUNDOFF * ones, *np.ones((2, len(self._rtol))), self._rtol)
+
+    def measure(self, x: Array) -> Iterate:
+        """By one pass over A. This completes x in place."""
+        team = self.operator.team
+        r, sizes = self.operator.residual(self.b, self.operator.complete(self.b, x))
+        norms, floors = (self._norms(vectors, self._labels) * self._over_b for vectors in (r, sizes))
+        backward = strictest = team.max(columns.worst_ratio(r, sizes))
+        if not (backward <= np.maximum(self._rtol, STABLE)).all():
+            loaded = team.max(columns.worst_ratio(r * (self.b != 0), sizes)) if self._doubtful else 0
+            backward = np.maximum(self._lift_tiny_rows(r, sizes), loaded)
+        return Iterate(x, r, norms, ROUNDOFF * floors, backward, strictest if self._doubtful else backward, self._rtol)
+
+    def whole_norms(self, r: Array) -> Array:
+        norms: Array = self._norms(r, None) * self._over_b[WHOLE]
+        return norms
+
+    def row_weights(self, iterate: Iterate) -> Array:
+        """For one 2-norm that bounds the scaled ones, and in tame units the plain one too. Where those have nothing
+        more to show, it bounds the backward error."""
+        over_b, units = self._over_b, self.operator.units
+        factors = [over_b[2], over_b[3], over_b[PLAIN], np.full(len(self._rtol), PLAIN_LEAD)]
+        weights = columns.blend([units.equations, units.influence], factors)
+        if iterate.hides_excess.any():
+            r, sizes = self.operator.residual(self.b, iterate.x)
+            if not self._doubtful:
+                self._lift_tiny_rows(r, sizes)
+            np.divide(1, sizes, weights, where=iterate.hides_excess & (sizes > 1e-150))
+        return weights
+
+    def _norms(self, x: Array, labels: Array | None) -> Array:
+        squares = self.operator.team.sum(columns.norms(x, self._weights, True, labels, self._count))
+        table = squares.sum(axis=0)[[0, 1, 2, -1]]
+        if self._blocks is not None and labels is not None and len(self._blocks.systems) > 1:
+            table = np.vstack([table, self._blocks.systems @ squares[:, 2]])
+        norms: Array = np.sqrt(table)
+        return norms
+
+    def _lift_tiny_rows(self, r: Array, sizes: Array) -> Array:
+        """The backward error, after a share of the largest of `sizes` has been added to all, in place.
+
+        This is Arioli, Demmel and Duff's care for rows whose terms all vanish, where no r is small enough. A row counts
+        as tiny only if it is so both in the units of the caller's unknowns and free of them, and beside its own block.
+        """
+        team, units, labels = self.operator.team, self.operator.units, self._labels
+        weights = [units.by_largest, units.influence]
+        levels = team.max(columns.norms(sizes, weights, False, labels, self._count))
+        if self._blocks is not None:  # x is mere noise in a block that no load reaches
+            reached = self._blocks.reach @ (columns.norms(self.b, [None], False, labels, self._count)[:, 0] > 0)
+            levels = np.where(reached[:, None], levels, levels.max(axis=0) / TINY_ROW)
+        backward: Array = team.max(columns.worst_ratio(r, sizes, weights, TINY_ROW * levels, labels))
+        return backward
