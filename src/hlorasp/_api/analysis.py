@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._base.options import OptionKeywords, Options
@@ -98,8 +98,9 @@ def analyze(A: Matrix, **options: Unpack[OptionKeywords]) -> Analysis:
             system = read_system(A, team, pool)
             checked = own_options(checked, system)
             attempts = with_advice(lambda: Attempts(system, checked, pool, progress, None))
-            choice, forecast = with_advice(attempts.foresee)
+            forecast = with_advice(attempts.foresee)
             beside = int(team.sum(system.matrix.nbytes + attempts.memory.work))
-            symbolic = replace(attempts.planner.symbolic, choice=choice)
-    algorithm = "lorasp" if choice == DIAGONAL else choice.algorithm
+    symbolic = attempts.planner.symbolic
+    assert symbolic.choice is not None
+    algorithm = "lorasp" if symbolic.choice == DIAGONAL else symbolic.choice.algorithm
     return Analysis(algorithm, forecast.flops, int(forecast.nbytes), int(forecast.peak) + beside, checked, symbolic)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from hlorasp import gallery
 
-from .._io import StoredSystem, only_triangle, read_stored_system, read_vectors_for, with_mirror_image
+from .._io import StoredSystem, read_stored_system, read_vectors_for, with_mirror_image
 
 GALLERY = ("poisson", "vc_poisson", "anisotropic", "helmholtz", "convection", "elasticity", "stokes", "maxwell")
 STANDARD_STREAM = "-"
@@ -59,7 +59,7 @@ def load_matrix(arguments: argparse.Namespace, *, with_rhs: bool = True) -> Inpu
         return _from_gallery(arguments.gallery)
     path, name = split_name(arguments.matrix)
     stored = read_stored_system(_source(path), name=name, format=arguments.format, with_rhs=with_rhs)
-    inputs = Inputs(arguments.matrix, stored, stored.rhs, unread=stored.unread, triangle=only_triangle(stored.matrix))
+    inputs = Inputs(arguments.matrix, stored, stored.rhs, unread=stored.unread, triangle=stored.triangle)
     if arguments.mirror is not None:
         return _mirrored(inputs, arguments.mirror)
     if inputs.triangle is not None:
@@ -97,7 +97,8 @@ def _source(path: str) -> str | BinaryIO:
 def _mirrored(inputs: Inputs, symmetry: str) -> Inputs:
     if inputs.triangle is None:
         raise ValueError(f"--mirror needs a square matrix with one triangle, which {inputs.name} is not; leave it out")
-    matrix = sp.csr_array(with_mirror_image(sp.coo_array(inputs.matrix), symmetry))
+    half = sp.triu(inputs.matrix) if inputs.triangle == "upper" else inputs.matrix
+    matrix = sp.csr_array(with_mirror_image(sp.coo_array(half), symmetry))
     return replace(inputs, stored=replace(inputs.stored, matrix=matrix), mirrored=True)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .._kernels.dissection.multifrontal import Imprecise
 
-__all__ = ["DIAGONAL", "FEW_PIVOTS", "SINGLE_FROM", "Choice", "Hopeless", "Imprecise", "Indefinite"]
+__all__ = ["DIAGONAL", "FEW_PIVOTS", "SINGLE_FROM", "Choice", "Hopeless", "Imprecise", "Indefinite", "Unstable"]
 
 FEW_PIVOTS = 6  # bad ones, each of which costs only an iteration or two
 SINGLE_FROM = 1e-3  # single precision resolves no smaller eps
@@ -21,7 +21,6 @@ class Choice:
     single_arithmetic: bool = False
     tightening: int = 0  # how many looser factors of this algorithm were discarded
     most_flops: float = math.inf  # on all ranks together; an attempt that would take more is `Hopeless`
-    strict: bool = False  # pivots must be nearly the largest of their rows and columns
 
 
 DIAGONAL = Choice("diagonal", 1.0, False)  # its statistics call it the paper's scheme, whose limit it is
@@ -29,6 +28,10 @@ DIAGONAL = Choice("diagonal", 1.0, False)  # its statistics call it the paper's 
 
 class Hopeless(Exception):
     """The attempt will not pay, for the reason that the message gives. All ranks raise it together."""
+
+
+class Unstable(Exception):
+    """An exact factor does not stand for its matrix, since its entries have grown."""
 
 
 class Indefinite(Exception):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .._analysis.scaled import Shape
     from .._dissection.build import Dissection
     from .._lorasp.plan import Plan
+    from .._pmultigrid.build import VertexLevel
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,9 @@ class Symbolic:
     pattern: Pattern | None = None  # none where the analysis is not handed out
     plans: tuple[Plan, ...] = ()
     dissection: Dissection | None = None
+    vertex_level: VertexLevel | None = None
+    coarse: Symbolic | None = None  # of the vertices' problem
+    strict: bool = False  # pivoting was needed
     indefinite: bool = False  # although its diagonal had one sign
     kind: str | None = None  # of the matrix for which the choice was made
     choice: Choice | None = None

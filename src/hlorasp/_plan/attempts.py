@@ -6,31 +6,36 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from .._analysis.scaled import Scaled, refuse_if_claimed
+from .._analysis.stability import is_stable
 from .._base.errors import HloraspError
 from .._base.options import Options
 from .._base.progress import Progress
 from .._base.result import Result
 from .._base.stats import Stats
+from .._base.types import Array
 from .._check.system import Pattern, System, read_successor, require_allowed
 from .._dissection import build as dissection
-from .._factor.choice import DIAGONAL, Choice, Hopeless, Imprecise, Indefinite
+from .._factor.choice import DIAGONAL, Choice, Hopeless, Imprecise, Indefinite, Unstable
 from .._factor.factor import Factor
 from .._factor.factored import Discarded, Factored, Symbolic
 from .._iterate.system import DEFAULT_MAXITER, Problem, iterate, trial_problem
 from .._kernels.lapack import Breakdown
+from .._kernels.memory import Budget
 from .._lorasp import build as lorasp
 from .._lorasp import diagonal
 from .._parallel.threads import Pool
+from .._pmultigrid import build as pmultigrid
 from .costs import Costs, Forecast
 from .memory import Memory
 from .parameters import PARAMETERS
 from .planner import Planner
-from .reuse import scale_for
+from .reuse import carry_over, scale_for
 
 logger = logging.getLogger("hlorasp")
 
@@ -106,19 +111,25 @@ class Attempts:
         self._options, self._pool, self._progress, self._problem = options, pool, progress, problem
         self._discarded: list[Discarded] = []
         self._started, self._held = time.perf_counter(), held
+        self._probes_late = problem is not None and not held  # a solve that converges needs no probe of stability
         progress.report("analysis", 0, 1)
         if isinstance(matrix, Scaled):
             self._plan(matrix, symbolic or Symbolic(matrix.shape))
         else:
             self._plan(*scale_for(matrix, options, pool, symbolic))
 
-    def foresee(self) -> tuple[Choice, Forecast]:
-        """The first choice. All that it needs of the pattern is then in the planner's analysis."""
-        planner, choice = self.planner, self.planner.first()
+    def foresee(self, *, eliminating: bool = False) -> Forecast:
+        """For the first choice, which is then with all that it needs of the pattern in the planner's analysis."""
+        planner, choice = self.planner, self.planner.first(eliminating=eliminating)
         forecast = planner.forecast(choice)
-        planner.symbolic = replace(planner.symbolic, kind=self._scaled.kind)
+        if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
+            system, modes = pmultigrid.coarse_system(self._scaled, level, self._pool, self._options.near_nullspace)
+            coarse = self._coarse_attempts(system, modes, None)
+            forecast = planner.with_coarse(coarse.foresee(eliminating=True))
+            planner.symbolic = replace(planner.symbolic, coarse=coarse.planner.symbolic)
+        planner.symbolic = replace(planner.symbolic, kind=self._scaled.kind, choice=choice)
         self._progress.report("analysis", 1, 1)
-        return choice, forecast
+        return forecast
 
     def begin(self, choice: Choice | None = None) -> Attempts:
         self._make(choice or self.planner.first())
@@ -147,6 +158,10 @@ class Attempts:
         if most < (DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter):
             problem = replace(problem, maxiter=int(most))
         self.result = iterate(self.factored, problem, "auto", self._pool, progress, patience)
+        if self._probes_late and not self.result.converged and not self._is_stable(self.factored):
+            del self.factored, self.result
+            self._make(self._stricter(self._choice))
+            return self.settles(problem, progress)
         return patience is None or settled(self.result, problem)
 
     def tighten(self) -> None:
@@ -154,7 +169,9 @@ class Attempts:
         del self.factored, self.result
         cost = planner.cost(self._choice, stats) + result.iterations * planner.costs.iteration(Forecast.of(stats))
         cause = f"left a residual of {result.residuals[-1]:.1e} after {result.iterations} iterations"
-        made = replace(self._choice, eps=stats.eps, single=stats.precision == "single")
+        made = replace(
+            self._choice, eps=None if stats.algorithm == "pmultigrid" else stats.eps, single=stats.precision == "single"
+        )
         self._discard(made, cause, "tightening", cost)
         self._make(planner.tighter(made if made.eps == 0 else self._choice))
 
@@ -163,6 +180,7 @@ class Attempts:
         columns = options.expected_solves or (PARAMETERS.columns if problem is None else problem.columns)
         costs = Costs(scaled, columns, together=problem is not None and options.expected_solves is None)
         self.memory = Memory(scaled.system, options.memory_limit, self._held)
+        self._columns = columns
         self.planner = Planner(scaled, symbolic, options, costs, self.memory, self._pool)
         self._proven = symbolic.choice if symbolic.proven and symbolic.kind == scaled.kind else None
 
@@ -180,6 +198,9 @@ class Attempts:
                 if following is None:
                     raise HloraspError(f"{cause}; lower eps or use precision='double'") from None
                 remedy = "turning to double precision"
+            except Unstable:
+                choice = self._stricter(choice)
+                continue
             except Hopeless as error:
                 following, cause, remedy = choice, str(error), "giving it up"
             except MemoryError:
@@ -193,6 +214,17 @@ class Attempts:
                 self.planner.spent = planner.spent
             choice = planner.tighter(choice) if following is choice else following or choice
 
+    def _is_stable(self, factored: Factored) -> bool:
+        return not factored.eliminates or is_stable(self._scaled, factored.factor, factored.stats, self._pool)
+
+    def _stricter(self, choice: Choice) -> Choice:
+        """Only a dissection can pivot strictly."""
+        if self._scaled.strict:
+            raise HloraspError("the factorization is unstable: its entries grow even with strict pivoting") from None
+        self._discard(choice, "grew unstably", "pivoting strictly", self.planner.cost(choice, None))
+        self._scaled.strict = True
+        return Choice("dissection", 0.0, bool(choice.single), choice.single_arithmetic)
+
     def _factor(self, choice: Choice) -> Factored:
         scaled, planner = self._scaled, self.planner
         forecast = planner.forecast(choice)
@@ -200,26 +232,57 @@ class Attempts:
             raise MemoryError(self.memory.shortage(forecast.peak))
         try:
             with np.errstate(over="ignore", invalid="ignore"):  # the kernels raise Breakdown
-                factor, stats = self._build(planner.capped(choice), forecast)
+                factor, stats = self._build_within_memory(planner.capped(choice), forecast)
         except MemoryError as error:
             if "memory_limit" not in str(error):
                 raise
             raise MemoryError(self.memory.shortage(forecast.peak)) from None
         stats = replace(stats, seconds=max(stats.seconds, self._elapsed()))
-        symbolic = replace(planner.symbolic, kind=scaled.kind, choice=choice, proven=True)
-        return Factored(scaled.system, self._options, factor, stats, symbolic, tuple(self._discarded))
+        symbolic = replace(planner.symbolic, kind=scaled.kind, choice=choice, strict=scaled.strict, proven=True)
+        factored = Factored(scaled.system, self._options, factor, stats, symbolic, tuple(self._discarded))
+        if not (self._probes_late or self._is_stable(factored)):
+            raise Unstable
+        return factored
 
-    def _build(self, choice: Choice, forecast: Forecast) -> tuple[Factor, Stats]:
-        scaled, planner, budget = self._scaled, self.planner, self.memory.budget(forecast.peak)
-        rest = choice, self._options, budget, self._pool, self._progress
+    def _build_within_memory(self, choice: Choice, forecast: Forecast) -> tuple[Factor, Stats]:
+        """Threads side by side need more memory than one, which gives the same bits."""
+        try:
+            return self._build(choice, self.memory.budget(forecast.peak), self._pool)
+        except MemoryError as error:
+            if "memory_limit" not in str(error) or self._scaled.system.team.size > 1 or self._pool.size == 1:
+                raise
+        with Pool(1) as alone:
+            return self._build(choice, self.memory.budget(forecast.peak), alone)
+
+    def _build(self, choice: Choice, budget: Budget, pool: Pool) -> tuple[Factor, Stats]:
+        scaled, planner = self._scaled, self.planner
+        rest = choice, self._options, budget, pool, self._progress
         if choice == DIAGONAL:
             self._progress.report("analysis", 1, 1)
-            return diagonal.factor(scaled, budget, self._pool)
+            return diagonal.factor(scaled, budget, pool)
+        if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
+            return pmultigrid.factor(scaled, level, *rest[1:], partial(self._factor_coarse, budget))
         if choice.algorithm == "lorasp":
             factor, stats, plans = lorasp.factor(scaled, planner.symbolic.plans, *rest)
             planner.symbolic = replace(planner.symbolic, plans=plans)
             return factor, stats
         return dissection.factor(scaled, planner.dissection, *rest)
+
+    def _coarse_attempts(self, system: System, modes: Array | None, room: int | None) -> Attempts:
+        """The cycle around the coarse factor corrects its rounding, so single precision is enough."""
+        given, (system, symbolic) = self._options, carry_over(system, self.planner.symbolic.coarse)
+        options = replace(
+            given, algorithm="auto", kind="auto", near_nullspace=modes, memory_limit=room, progress=None,
+            precision="single" if given.precision == "auto" else given.precision,
+            expected_solves=PARAMETERS.coarse_columns * max(self._columns, 1),
+        )  # fmt: skip
+        return Attempts(system, options, self._pool, self._progress, symbolic)
+
+    def _factor_coarse(self, budget: Budget, system: System, modes: Array | None) -> Factored:
+        attempts = self._coarse_attempts(system, modes, budget.room)
+        factored = attempts.begin(attempts.planner.first(eliminating=True)).factored
+        self.planner.symbolic = replace(self.planner.symbolic, coarse=factored.symbolic)
+        return factored
 
     def _elapsed(self) -> float:
         return float(self._scaled.system.team.max(time.perf_counter() - self._started))

@@ -5,6 +5,7 @@ Nothing here reads a clock or counts threads, so the same problem always gets th
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._dissection.tree import Tree
 from .._factor.choice import Choice
 from .._factor.factored import Factored
 from .._kernels.dissection.symbolic import subtree_sums
+from .._pmultigrid.build import VertexLevel
 from .parameters import PARAMETERS, PRICES
 
 _FRONT_BYTES, _SLOT_BYTES = 16, 4  # as a factor stores them
@@ -84,6 +86,27 @@ class Costs:
         seconds = PRICES.lorasp_start + PRICES.lorasp_link * self._links * (self._sides * self._parts**2) ** 0.5
         nbytes = 4 * self._parts * entries
         return Forecast(seconds, PARAMETERS.lorasp_iterations, entries, nbytes, 2 * nbytes, 200 * entries)
+
+    def on_mesh(self, level: VertexLevel, *, coarse: bool) -> Forecast:
+        """An exact factor in single precision with its ordering, from the size of a mesh: its vertices', or all."""
+        size, links = level.layout.size, level.coarse_links if coarse else self._links
+        unknowns = max(level.coarse_unknowns if coarse else self._unknowns, size)
+        nodes, plane = unknowns / size, level.coarse_links <= PARAMETERS.plane_links * size * level.coarse_unknowns
+        column = size * PARAMETERS.mesh_entries[not plane] * (math.log2(nodes) if plane else nodes ** (1 / 3))
+        entries = self._sides * unknowns * column
+        flops = PARAMETERS.mesh_flops * self._parts**2 * entries * column
+        ordering = PRICES.ordered_node * nodes + PRICES.ordered_link * links / size**2
+        seconds, nbytes = PRICES.flop * flops + self._parts * PRICES.entry * entries, 4 * self._parts * entries
+        peak = (1 + PARAMETERS.working_copy) * nbytes
+        return Forecast(ordering + seconds, PARAMETERS.single_iterations, entries, nbytes, peak, flops)
+
+    def vertex_level(self, level: VertexLevel, smoother: int, coarse: Forecast) -> Forecast:
+        """For a smoother of that many bytes."""
+        held = smoother + (4 + 8 * self._parts) * level.coarse_links
+        seconds = PRICES.vertex_link * self._parts * self._links + coarse.seconds
+        iterations = round(min(level.iterations, 10 * PARAMETERS.usual_patience))
+        entries = self._links + coarse.entries
+        return Forecast(seconds, iterations, entries, held + coarse.nbytes, held + coarse.peak, coarse.flops)
 
     def dissection(self, dissection: Dissection, choice: Choice) -> Forecast:
         tree, top, loosest = dissection.tree, dissection.top, PARAMETERS.dissection_eps[0]

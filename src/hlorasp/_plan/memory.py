@@ -41,9 +41,11 @@ class Memory:
         return budget
 
     def shortage(self, peak: float) -> str:
-        needed, share = peak / self._team.size + self.work, " on each rank" * (self._team.size > 1)
+        """For a factorization that has not fitted, whatever its forecast said."""
+        needed = max(peak / self._team.size, 1.1 * self._room(math.inf)) + self.work
         if self._limit - self._taken <= self._free:
             needed, there = needed + self._taken, f"more than memory_limit={self._limit:,} bytes"
         else:
             there = f"and this process has {self._free:,.0f} left"
-        return f"the factorization needs about {float(f'{needed:.2g}'):,.0f} bytes{share}, {there}"
+        share = " on each rank" * (self._team.size > 1)
+        return f"the factorization needs about {float(f'{needed:.3g}'):,.0f} bytes{share}, {there}"

@@ -31,9 +31,12 @@ class Parameters:
     single_iterations: int = 3  # with an exact factor in single precision
     dissection_iterations: int = 22  # more with a compressed one, at the first of `dissection_eps`
     lorasp_iterations: int = 18
-    vertex_iterations: int = 25
+    coarse_columns: int = 8  # for each of the whole problem's: a loose coarse factor costs as much as these would
     flops_by_width: float = 12  # of an exact factor, over the cube of the graph's width
     hub_degree: int = 500  # from which the search for that width does not pass through an unknown
+    mesh_entries: tuple[float, float] = 2.5, 6  # of an exact factor, by node pair and log2 or cube root of the nodes
+    mesh_flops: float = 2.5  # over the entries times their mean in a column
+    plane_links: float = 10  # of a vertex in a plane mesh, at most
     lorasp_entries: float = 11  # for each link
     full_rank: tuple[int, int] = 3000, 2000  # unknowns in a subdomain whose front does not shrink: any, and definite
     rank_growth: float = 0.2  # the power of a tightening by which those grow
@@ -55,11 +58,8 @@ class Parameters:
 
     # Patience, in iterations
     least_patience: int = 8
+    vertex_verdict: int = 10  # after which the vertex level's rate counts
     usual_patience: int = 120  # where the next attempt has no price yet
-
-    # A kept matching
-    weak_pivot: float = 1e-3  # in the scaled matrix
-    weak_share: float = 0.01  # of the pivots; with more, the columns are matched anew
 
 
 PRICES, PARAMETERS = Prices(), Parameters()

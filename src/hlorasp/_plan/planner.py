@@ -20,6 +20,7 @@ from .._kernels.dissection.symbolic import width_of
 from .._lorasp import diagonal
 from .._lorasp.parameters import PARAMETERS as LORASP
 from .._parallel.threads import Pool
+from .._pmultigrid import build as pmultigrid
 from .costs import Costs, Forecast
 from .memory import Memory
 from .parameters import PARAMETERS, PRICES
@@ -45,12 +46,19 @@ class Planner:
             self.symbolic = replace(self.symbolic, dissection=made)
         return made
 
-    def first(self) -> Choice:
+    @cached_property
+    def vertex_level(self) -> pmultigrid.VertexLevel | None:
+        if self.symbolic.vertex_level is None:
+            self.symbolic = replace(self.symbolic, vertex_level=pmultigrid.analyse(self._scaled, self._pool))
+        return self.symbolic.vertex_level
+
+    def first(self, *, eliminating: bool = False) -> Choice:
         """What was chosen for this pattern before, if it still applies, or else the cheapest."""
         known = self.symbolic.choice if self.symbolic.kind == self._scaled.kind else None
-        if known is None or known == DIAGONAL or not self.fits(known):
-            return self.best()
-        return self.best() if known.algorithm == "lorasp" and self._free and not self._suits_lorasp else known
+        unsuited = known is not None and known.algorithm == "lorasp" and self._free and not self._suits_lorasp
+        if known is None or known == DIAGONAL or unsuited or not self.fits(known):
+            return self.best(eliminating=eliminating)
+        return known
 
     def best(self, *, eliminating: bool = False) -> Choice:
         """With `eliminating`, only among the factors that come from an elimination of the whole matrix."""
@@ -58,15 +66,27 @@ class Planner:
         lorasp = Choice("lorasp", options.eps, self._single)
         if options.algorithm == "lorasp" or options.of_paper:
             return lorasp
+        vertices = Choice("pmultigrid", options.eps, self._single)
+        if options.algorithm == "pmultigrid" and not eliminating:
+            if self.vertex_level is None:
+                raise ValueError(
+                    "algorithm='pmultigrid' needs a matrix from finite elements of second or higher order, but the "
+                    "pattern of A shows no unknowns between the vertices of a mesh; use algorithm='auto'"
+                )
+            return vertices
         if options.eps == 0:
             return self._exact(single=bool(self._single))
         suited = options.algorithm == "auto" and self._suits_lorasp
         if options.eps is not None:
             return lorasp if suited else self._compressed(options.eps)
         unordered = [lorasp] * suited
-        if self._free and not eliminating and self._diagonal_iterations:
-            unordered.append(DIAGONAL)
-        if unordered and self.symbolic.dissection is None and self._is_far_ahead(ahead := self._cheapest(unordered)):
+        if self._free and not eliminating and self._is_dear:
+            if self._diagonal_iterations:
+                unordered.append(DIAGONAL)
+            elif self.vertex_level is not None and self.vertex_level.iterations <= PARAMETERS.usual_patience:
+                unordered.append(vertices)
+        hasty = unordered and self.symbolic.dissection is None and not eliminating
+        if hasty and self._is_far_ahead(ahead := self._cheapest(unordered)):
             return ahead
         choices = self._exact_choices() + unordered
         if self.dissection.can_compress:
@@ -86,7 +106,7 @@ class Planner:
 
     def more_precise(self, choice: Choice) -> Choice | None:
         """After pivots were lost in rounding, or an overflow."""
-        if choice.algorithm == "lorasp":
+        if choice.algorithm != "dissection":
             return None if self._single is not None or choice.single is False else replace(choice, single=False)
         if not choice.single_arithmetic:
             return None
@@ -133,7 +153,7 @@ class Planner:
             return None, math.inf
         step = self.costs.iteration(Forecast.of(stats))
         most = max(PARAMETERS.least_patience, (self._allowance() - self.cost(choice, stats)) / step)
-        if choice.eps == 0 or not (stats.eps or stats.algorithm == "pmultigrid"):
+        if not stats.eps and choice.algorithm != "pmultigrid":
             following = self._price(self._exact(single=False))
         elif self.symbolic.dissection is not None:
             exact = self._cheapest(self._exact_choices())
@@ -163,12 +183,20 @@ class Planner:
             self._forecasts[choice] = self._forecast(choice)
         return self._forecasts[choice]
 
+    def with_coarse(self, coarse: Forecast) -> Forecast:
+        """The vertex level's forecast, given that of its coarse factor."""
+        level = self.vertex_level
+        assert level is not None
+        return self.costs.vertex_level(level, level.smoother_bytes(self._scaled, self._single is not False), coarse)
+
     def fits(self, choice: Choice) -> bool:
         return self._memory.fits(self.forecast(choice).peak)
 
     def _forecast(self, choice: Choice) -> Forecast:
         if choice == DIAGONAL:
             return self.costs.diagonal(self._diagonal_iterations or 0)
+        if choice.algorithm == "pmultigrid" and (level := self.vertex_level) is not None:
+            return self.with_coarse(self.costs.on_mesh(level, coarse=True))
         if choice.algorithm == "lorasp":
             usual = self.costs.lorasp()
             return replace(usual, seconds=3**choice.tightening * usual.seconds)
@@ -184,12 +212,16 @@ class Planner:
         return known and traits.row_length < PARAMETERS.short_rows
 
     @cached_property
+    def _is_dear(self) -> bool:
+        """Whether an exact factor may cost enough to look for another."""
+        ordering = self.costs.ordering()
+        return ordering >= PARAMETERS.worth_a_risk or ordering + self._by_width >= PARAMETERS.worth_a_risk
+
+    @cached_property
     def _diagonal_iterations(self) -> int | None:
-        """With the diagonal as the factor, if those are few and an exact factor is dear enough to ask."""
-        scaled, costs = self._scaled, self.costs
+        """With the diagonal as the factor, if those are few."""
+        scaled = self._scaled
         if scaled.traits.diffusive or (scaled.kind == "hermitian" and not scaled.traits.dominant):
-            return None
-        if costs.ordering() < PARAMETERS.worth_a_risk and costs.ordering() + self._by_width < PARAMETERS.worth_a_risk:
             return None
         return diagonal.predict_iterations(scaled, PARAMETERS.usual_patience, self._pool)
 
@@ -207,12 +239,21 @@ class Planner:
     def _is_far_ahead(self, choice: Choice) -> bool:
         """So far that the ordering need not be made to show it."""
         forecast, ordering = self.forecast(choice), self.costs.ordering()
+        if choice.algorithm == "pmultigrid":
+            return self._price(choice) <= self._exact_on_mesh() and self.fits(choice)
         if choice.algorithm == "lorasp":
             return self._by_width >= max(self.costs.total(forecast) - ordering, forecast.seconds)
         return self._price(choice) <= ordering or self._price(choice) <= ordering + self._by_width
 
+    def _exact_on_mesh(self) -> float:
+        assert self.symbolic.vertex_level is not None
+        exact = self.costs.on_mesh(self.symbolic.vertex_level, coarse=False)
+        return self.costs.total(exact) + PRICES.byte * exact.nbytes
+
     def exact_cost(self) -> float:
         """Of solving with the most precise exact factor that fits. Before the ordering, the least that it can be."""
+        if self.symbolic.dissection is None and self.symbolic.vertex_level is not None:
+            return self._exact_on_mesh()
         if self.symbolic.dissection is None:
             return self.costs.ordering() + 2 * self._by_width
         fitting = (one for one in self._exact_choices() if self.fits(one))

@@ -1,18 +1,12 @@
-"""How much of an earlier analysis holds for new values."""
+"""How much of an earlier analysis holds for a new matrix."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from .._analysis.scaled import Scaled, Shape, scale_system
+from .._analysis.scaled import Scaled, scale_system
 from .._base.options import Options
-from .._check.system import Pattern, System
+from .._check.system import Pattern, System, in_layout
 from .._factor.factored import Symbolic
-from .._lorasp.diagonal import scaled_diagonal
 from .._parallel.threads import Pool
-from .parameters import PARAMETERS
 
 
 def scale_for(system: System, options: Options, pool: Pool, known: Symbolic | None) -> tuple[Scaled, Symbolic]:
@@ -21,34 +15,18 @@ def scale_for(system: System, options: Options, pool: Pool, known: Symbolic | No
         scaled = scale_system(system, options, pool)
         return scaled, Symbolic(scaled.shape, Pattern.of(scaled.system))
     scaled = scale_system(system, options, pool, known.shape, known.indefinite)
-    if weak := _weak_pivots(scaled):
-        fresh = scale_system(system, options, pool, None, known.indefinite)
-        if 2 * _weak_pivots(fresh) < weak:
-            if not _matched_alike(fresh, scaled):
-                return fresh, Symbolic(fresh.shape, Pattern.of(fresh.system, known.pattern))
-            scaled = fresh
-    if _still_fits(scaled, known.shape):
+    scaled.strict = known.strict
+    if scaled.shape.holds(known.shape, system.team):
         return scaled, known
     pattern = Pattern.of(scaled.system, known.pattern)
-    return scaled, replace(Symbolic(scaled.shape, pattern), indefinite=known.indefinite)
+    return scaled, Symbolic(scaled.shape, pattern, strict=known.strict, indefinite=known.indefinite)
 
 
-def _weak_pivots(scaled: Scaled) -> int:
-    """Of a general matrix, if they are enough to matter."""
-    if scaled.kind != "general":
-        return 0
-    weak = int(scaled.system.team.sum(np.count_nonzero(np.abs(scaled_diagonal(scaled)) < PARAMETERS.weak_pivot)))
-    return weak if weak > PARAMETERS.weak_share * scaled.traits.unknowns else 0
-
-
-def _matched_alike(one: Scaled, other: Scaled) -> bool:
-    if one.system is not other.system or one.columns is None or other.columns is None:
-        return False
-    names = one.matrix.numbering.own_names()
-    return one.system.team.all(np.array_equal(one.columns.take(names), other.columns.take(names)))
-
-
-def _still_fits(scaled: Scaled, shape: Shape) -> bool:
-    """The columns of the rows that were fixed are missing from the pattern that was analysed."""
-    now = scaled.shape.fixed
-    return shape.fixed is None or scaled.system.team.all(now is not None and np.isin(shape.fixed, now).all())
+def carry_over(system: System, known: Symbolic | None) -> tuple[System, Symbolic | None]:
+    """Any system in the layout of an earlier analysis, and what it can use of that. Collective."""
+    if known is None or known.pattern is None or not system.team.all(system.rows == known.pattern.rows):
+        return system, None
+    placed = in_layout(system, known.pattern)
+    if placed.matrix.indices is known.pattern.matrix.indices or not known.pattern.entries_beyond(placed.matrix):
+        return placed, known
+    return system, None
