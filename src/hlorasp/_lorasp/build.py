@@ -23,6 +23,14 @@ from .settings import Settings
 from .summary import summarize
 
 
+def analyse(scaled: Scaled, settings: Settings, pool: Pool) -> tuple[Plan, ...]:
+    """The plan of level 0. Those above depend on the ranks that the compression finds."""
+    sides = scaled.take_sides()
+    return (
+        first_level.first_plan(sides, first_level.scaled_values(sides, scaled, settings.single, pool), settings, pool),
+    )
+
+
 def factor(
     scaled: Scaled, known: tuple[Plan, ...], choice: Choice, options: Options, budget: Budget, pool: Pool,
     progress: Progress,

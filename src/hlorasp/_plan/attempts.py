@@ -121,6 +121,8 @@ class Attempts:
     def foresee(self, *, eliminating: bool = False) -> Forecast:
         """For the first choice, which is then with all that it needs of the pattern in the planner's analysis."""
         planner, choice = self.planner, self.planner.first(eliminating=eliminating)
+        if choice.algorithm == "lorasp":
+            planner.plan_lorasp(choice)
         forecast = planner.forecast(choice)
         if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
             system, modes = pmultigrid.coarse_system(self._scaled, level, self._pool, self._options.near_nullspace)

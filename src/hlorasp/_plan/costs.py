@@ -18,6 +18,7 @@ from .._dissection.tree import Tree
 from .._factor.choice import Choice
 from .._factor.factored import Factored
 from .._kernels.dissection.symbolic import subtree_sums
+from .._lorasp.settings import Settings
 from .._pmultigrid.build import VertexLevel
 from .parameters import PARAMETERS, PRICES
 
@@ -50,7 +51,7 @@ class Costs:
         self._team, self._unknowns = system.team, system.matrix.numbering.total
         self._links = int(self._team.sum(len(system.matrix.indices)))
         self._sides, self._parts = 2 if matrix.kind == "general" else 1, 2 if system.dtype.kind == "c" else 1
-        self._full_rank = PARAMETERS.full_rank[matrix.kind == "spd"]
+        self._definite, self._bytes = matrix.kind == "spd", (4 + 8 * self._parts) * self._links
         self._columns, self._together = max(columns, 1), together
 
     def iteration(self, factor: Forecast) -> float:
@@ -68,7 +69,10 @@ class Costs:
     def made(self, stats: Stats) -> float:
         """The seconds that a factor's own counts stand for."""
         width = 1 if stats.precision == "single" else 2
-        return width * (PRICES.flop * stats.flops + PRICES.entry * stats.entries)
+        return width * self._parts * (PRICES.flop * self._parts * stats.flops + PRICES.entry * stats.entries)
+
+    def flops_in(self, seconds: float, *, single: bool) -> float:
+        return seconds / (PRICES.flop * self._parts**2 * (1 if single else 2))
 
     def ordering(self) -> float:
         return PRICES.ordered_node * self._unknowns + PRICES.ordered_link * self._links
@@ -81,11 +85,19 @@ class Costs:
         nbytes = (_FRONT_BYTES + 2 * _SLOT_BYTES + 16 * self._parts) * self._unknowns
         return Forecast(0, iterations, 2 * self._unknowns, nbytes, nbytes, self._unknowns)
 
-    def lorasp(self) -> Forecast:
-        entries = PARAMETERS.lorasp_entries * self._links * self._sides
+    def lorasp(self, settings: Settings | None = None) -> Forecast:
+        """Without settings, for those that suit a diffusion in three dimensions."""
+        fit, plane = PARAMETERS.lorasp_size, settings is not None and settings.plane
+        eps = fit.eps if settings is None or settings.eps is None else max(settings.eps, fit.least_eps)
+        modes = None if settings is None else settings.options.near_nullspace
+        row = fit.row[plane] * (self._links / max(self._unknowns, 1)) ** fit.by_length
+        row *= (fit.eps / eps) ** fit.by_eps[plane] * (1 + fit.by_mode * (0 if modes is None else modes.shape[1]))
+        entries = self._sides * self._unknowns * min(row, fit.most * self._unknowns ** (1 / 3))
         seconds = PRICES.lorasp_start + PRICES.lorasp_link * self._links * (self._sides * self._parts**2) ** 0.5
-        nbytes = 4 * self._parts * entries
-        return Forecast(seconds, PARAMETERS.lorasp_iterations, entries, nbytes, 2 * nbytes, 200 * entries)
+        nbytes = (4 if settings is None or settings.single else 8) * self._parts * entries
+        return Forecast(
+            seconds, PARAMETERS.lorasp_iterations, entries, nbytes, fit.peak * nbytes, fit.flops * row * entries
+        )
 
     def on_mesh(self, level: VertexLevel, *, coarse: bool) -> Forecast:
         """An exact factor in single precision with its ordering, from the size of a mesh: its vertices', or all."""
@@ -94,9 +106,12 @@ class Costs:
         nodes, plane = unknowns / size, level.coarse_links <= PARAMETERS.plane_links * size * level.coarse_unknowns
         column = size * PARAMETERS.mesh_entries[not plane] * (math.log2(nodes) if plane else nodes ** (1 / 3))
         entries = self._sides * unknowns * column
-        flops = PARAMETERS.mesh_flops * self._parts**2 * entries * column
+        flops = PARAMETERS.mesh_flops * entries * column
         ordering = PRICES.ordered_node * nodes + PRICES.ordered_link * links / size**2
-        seconds, nbytes = PRICES.flop * flops + self._parts * PRICES.entry * entries, 4 * self._parts * entries
+        seconds, nbytes = (
+            self._parts * (PRICES.flop * self._parts * flops + PRICES.entry * entries),
+            4 * self._parts * entries,
+        )
         peak = (1 + PARAMETERS.working_copy) * nbytes
         return Forecast(ordering + seconds, PARAMETERS.single_iterations, entries, nbytes, peak, flops)
 
@@ -106,22 +121,23 @@ class Costs:
         seconds = PRICES.vertex_link * self._parts * self._links + coarse.seconds
         iterations = round(min(level.iterations, 10 * PARAMETERS.usual_patience))
         entries = self._links + coarse.entries
-        return Forecast(seconds, iterations, entries, held + coarse.nbytes, held + coarse.peak, coarse.flops)
+        peak = held + max(coarse.peak, 0 if self._definite else PARAMETERS.saddle_copies * self._bytes)
+        return Forecast(seconds, iterations, entries, held + coarse.nbytes, peak, coarse.flops)
 
     def dissection(self, dissection: Dissection, choice: Choice) -> Forecast:
         tree, top, loosest = dissection.tree, dissection.top, PARAMETERS.dissection_eps[0]
         compressed = bool(choice.eps) and dissection.can_compress
         tightening = loosest / (choice.eps or loosest)
-        full = self._full_rank * tightening**PARAMETERS.rank_growth
+        full = PARAMETERS.full_rank[self._definite] * tightening**PARAMETERS.rank_growth
         sizes = subtree_sums(tree.parents, tree.table[1]) / full if compressed else None
         work = np.append(_work(tree.flops, np.diff(tree.entries), sizes), [tree.starts[-1], self._fronts_peak(tree)])
         work = self._team.sum(work)
         if top is not None:
             work[:3] += _work(top.flops, top.entries, top.fronts[2] / full if compressed else None)
         flops, entries, fronts, outer, working = work.tolist()
-        flops, stored = self._sides * self._parts**2 * flops, self._sides * entries + 2 * self._unknowns
+        flops, stored = self._sides * flops, self._sides * entries + 2 * self._unknowns
         computed, kept = (self._parts * (4 if single else 8) for single in (choice.single_arithmetic, choice.single))
-        seconds = computed / 4 * (PRICES.flop * flops / self._parts + PRICES.entry * stored)
+        seconds = computed / 4 * (PRICES.flop * flops * self._parts + PRICES.entry * stored)
         iterations = PARAMETERS.single_iterations if choice.single else 1
         if compressed:
             seconds *= PRICES.compressing
@@ -132,12 +148,12 @@ class Costs:
         return Forecast(seconds + PRICES.front * fronts, iterations, stored, nbytes, nbytes + computed * working, flops)
 
     def _fronts_peak(self, tree: Tree) -> float:
-        """The most entries that a front and the waiting contribution blocks take beyond the factor still to come."""
+        """The most entries in the stack of contribution blocks, and the room that has grown to the largest panel."""
         pivots, outer, parents = *tree.table[1:3].astype(np.float64), tree.parents
         block = outer * (outer + 1) / 2 if self._sides == 1 else outer * outer
         added = np.bincount(parents + 1, block, len(parents) + 1)[1:]
-        held = np.cumsum(block - added) + added + self._sides * pivots * (pivots + outer)
-        return float((held - self._sides * (tree.entries[-1] - tree.entries[1:])).max(initial=0))
+        waiting, panels = np.cumsum(block - added) + added, self._sides * pivots * (pivots + outer)
+        return float(waiting.max(initial=0) + 2 * panels.max(initial=0))
 
 
 def _work(flops: Array, entries: Array, sizes: Array | None) -> Array:

@@ -1,6 +1,7 @@
 """The constants of the planner. `python -m bench costs` fits the prices; docs/method.md gives the reasons."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass
@@ -24,6 +25,20 @@ class Prices:
     byte: float = 1e-9  # that are worth spending to save one byte of the factor
 
 
+class LoraspSize(NamedTuple):
+    """The entries for each row of a factor by the paper's scheme. A pair is for three dimensions, and for a plane."""
+
+    row: tuple[float, float] = 31, 16  # for one entry in a row of the matrix, at this eps:
+    eps: float = 0.03
+    least_eps: float = 1e-6  # that stands for zero
+    by_length: float = 0.6  # the power of the matrix's row length
+    by_eps: tuple[float, float] = 0.45, 0.17  # and of a tightening
+    by_mode: float = 0.15  # the share that each near-nullspace vector adds
+    most: float = 20  # times the cube root of the unknowns
+    flops: float = 2  # over the entries times those of a row
+    peak: float = 1.45  # over the factor's bytes
+
+
 @dataclass
 class Parameters:
     # What is expected before it is known
@@ -37,14 +52,15 @@ class Parameters:
     mesh_entries: tuple[float, float] = 2.5, 6  # of an exact factor, by node pair and log2 or cube root of the nodes
     mesh_flops: float = 2.5  # over the entries times their mean in a column
     plane_links: float = 10  # of a vertex in a plane mesh, at most
-    lorasp_entries: float = 11  # for each link
+    lorasp_size: LoraspSize = LoraspSize()  # noqa: RUF009
     full_rank: tuple[int, int] = 3000, 2000  # unknowns in a subdomain whose front does not shrink: any, and definite
     rank_growth: float = 0.2  # the power of a tightening by which those grow
     iteration_decay: float = 0.45  # and by which the iterations fall
 
     # Memory
     row_bytes: int = 120  # index arrays, scalings and vectors beside the matrix
-    working_copy: float = 0.6  # the memory of a compression's fronts, over that of the factor in their precision
+    working_copy: float = 0.8  # the memory of a compression's fronts, over that of the factor in their precision
+    saddle_copies: float = 3  # of an indefinite matrix, while its vertices' matrix is formed
     trifle: int = 1 << 24  # bytes for which the host is not asked
 
     # Candidates

@@ -18,7 +18,9 @@ from .._factor.choice import DIAGONAL, SINGLE_FROM, Choice
 from .._factor.factored import Symbolic, is_final
 from .._kernels.dissection.symbolic import width_of
 from .._lorasp import diagonal
+from .._lorasp.build import analyse as lorasp_plans
 from .._lorasp.parameters import PARAMETERS as LORASP
+from .._lorasp.settings import Settings
 from .._parallel.threads import Pool
 from .._pmultigrid import build as pmultigrid
 from .costs import Costs, Forecast
@@ -102,7 +104,7 @@ class Planner:
         """With the flops after which a compression is to be cut off."""
         if choice.eps == 0 or choice.algorithm not in ("lorasp", "dissection"):
             return choice
-        return replace(choice, most_flops=self._allowance() / PRICES.flop / (1 if choice.single_arithmetic else 2))
+        return replace(choice, most_flops=self.costs.flops_in(self._allowance(), single=choice.single_arithmetic))
 
     def more_precise(self, choice: Choice) -> Choice | None:
         """After pivots were lost in rounding, or an overflow."""
@@ -198,9 +200,20 @@ class Planner:
         if choice.algorithm == "pmultigrid" and (level := self.vertex_level) is not None:
             return self.with_coarse(self.costs.on_mesh(level, coarse=True))
         if choice.algorithm == "lorasp":
-            usual = self.costs.lorasp()
+            usual = self.costs.lorasp(self._lorasp_settings(choice))
             return replace(usual, seconds=3**choice.tightening * usual.seconds)
         return self.costs.dissection(self.dissection, choice)
+
+    def _lorasp_settings(self, choice: Choice) -> Settings:
+        settings, plans = Settings(self._scaled.kind, self._options, self._scaled.traits, choice), self.symbolic.plans
+        return settings.for_graph(plans[0].graph, plans[0].labels) if plans else settings
+
+    def plan_lorasp(self, choice: Choice) -> None:
+        """Form the first clusters, which sharpen the forecast."""
+        self.symbolic = replace(
+            self.symbolic, plans=lorasp_plans(self._scaled, self._lorasp_settings(choice), self._pool)
+        )
+        self._forecasts.clear()
 
     @cached_property
     def _suits_lorasp(self) -> bool:
@@ -209,7 +222,7 @@ class Planner:
         if self._options.near_nullspace is not None and self._scaled.kind == "spd":
             return True
         known = 0 < traits.convection < PARAMETERS.strongest_flow if traits.convection else traits.diffusive
-        return known and traits.row_length < PARAMETERS.short_rows
+        return bool(known and traits.row_length < PARAMETERS.short_rows)
 
     @cached_property
     def _is_dear(self) -> bool:
