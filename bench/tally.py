@@ -11,7 +11,7 @@ from typing import Any
 from unittest.mock import patch
 
 from hlorasp._dissection.ranks import separators
-from hlorasp._dissection.workshop import Workshop
+from hlorasp._fronts.executor import Executor
 from hlorasp._lorasp.account import Account
 from hlorasp._lorasp.level import Elimination
 from hlorasp._parallel.rows import Rows
@@ -102,30 +102,30 @@ def _charged(rank: Any, work: Any, crew: Any, task: Any) -> Any:
 
 
 def _charging_tasks() -> AbstractContextManager[Any]:
-    side_by_side = Workshop.side_by_side
+    map = Executor.map
 
-    def counted_tasks(shop: Any, work: Any, *rest: Any) -> Any:
-        return side_by_side(shop, partial(_charged, shop.team, work), *rest)
+    def counted_tasks(executor: Any, work: Any, *rest: Any) -> Any:
+        return map(executor, partial(_charged, executor.team, work), *rest)
 
-    return patch.object(Workshop, "side_by_side", counted_tasks)
+    return patch.object(Executor, "map", counted_tasks)
 
 
 @contextmanager
 def tallying_dissection() -> Iterator[defaultdict[int, list[Reading]]]:
     """Yield each rank's readings after the analysis and each level. The ordering within a rank is not charged."""
     readings: defaultdict[int, list[Reading]] = defaultdict(list)
-    begin, add_level = Workshop.__init__, Workshop.add_level
+    begin, add_level = Executor.__init__, Executor.add
     send_band = separators._send_band
 
-    def counted_begin(shop: Any, *arguments: Any) -> None:
-        begin(shop, *arguments)
-        readings[shop.team.rank].append(end_stage(shop.team))
+    def counted_begin(executor: Any, *arguments: Any) -> None:
+        begin(executor, *arguments)
+        readings[executor.team.rank].append(end_stage(executor.team))
 
-    def counted_level(shop: Any, level: Any) -> None:
-        add_level(shop, level)
-        shop.team.work(clusters=len(level.ranks))
+    def counted_level(executor: Any, level: Any) -> None:
+        add_level(executor, level)
+        executor.team.work(clusters=len(level.ranks))
         if not level.opens:
-            readings[shop.team.rank].append(end_stage(shop.team))
+            readings[executor.team.rank].append(end_stage(executor.team))
 
     def counted_band(graph: Any, *arguments: Any) -> Any:
         table, neighbours = send_band(graph, *arguments)
@@ -133,7 +133,7 @@ def tallying_dissection() -> Iterator[defaultdict[int, list[Reading]]]:
         return table, neighbours
 
     with (
-        patch.multiple(Workshop, __init__=counted_begin, add_level=counted_level),
+        patch.multiple(Executor, __init__=counted_begin, add_level=counted_level),
         _charging_tasks(),
         patch.object(separators, "_send_band", counted_band),
     ):

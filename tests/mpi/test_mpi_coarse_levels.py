@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._dissection.parameters import PARAMETERS as DISSECTION
+from hlorasp._fronts.parameters import PARAMETERS as FRONTS
 from hlorasp._kernels.fronts import Fronts
 from hlorasp._lorasp import edges, mailbox
 from hlorasp._lorasp.parameters import PARAMETERS
@@ -27,8 +27,8 @@ def test_small_levels_are_dealt_to_all_ranks_and_stay_exact(comm, layout, monkey
 @pytest.fixture
 def shared_top(monkeypatch):
     monkeypatch.setattr(PARAMETERS, "least_shared", 1)
-    monkeypatch.setattr(DISSECTION, "least_piece", 500)
-    monkeypatch.setattr(DISSECTION, "panel", (8, 256))
+    monkeypatch.setattr(FRONTS, "least_piece", 500)
+    monkeypatch.setattr(FRONTS, "panel", (8, 256))
 
 
 def keepers(f, comm):

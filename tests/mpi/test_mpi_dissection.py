@@ -12,9 +12,10 @@ import systems
 from hlorasp import gallery
 from hlorasp._dissection.parameters import PARAMETERS
 from hlorasp._dissection.ranks import levels
-from hlorasp._dissection.ranks.front import SharedFront
 from hlorasp._dissection.ranks.places import _best_places
 from hlorasp._factor.choice import Imprecise
+from hlorasp._fronts.parameters import PARAMETERS as FRONTS
+from hlorasp._fronts.shared import SharedFront
 from hlorasp._plan import attempts
 
 pytestmark = pytest.mark.mpi
@@ -22,8 +23,8 @@ pytestmark = pytest.mark.mpi
 
 @pytest.fixture(autouse=True)
 def small_pieces(monkeypatch):
-    monkeypatch.setattr(PARAMETERS, "least_piece", 500)
-    monkeypatch.setattr(PARAMETERS, "panel", (16, 256))
+    monkeypatch.setattr(FRONTS, "least_piece", 500)
+    monkeypatch.setattr(FRONTS, "panel", (16, 256))
     monkeypatch.setattr(PARAMETERS, "waiting_flops", 0)
 
 

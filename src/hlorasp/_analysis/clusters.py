@@ -21,7 +21,7 @@ _SAMPLES = 200
 _SMALLEST_SHARE = 20_000  # nodes for one thread
 _LINKS_A_THREAD = 200_000
 _MOST_BLOCKS = 32
-_MOST_CUT = 0.03  # of the links, between the blocks of rows that threads cluster on their own
+_MOST_CUT = 0.07  # of the links, between the blocks of rows that threads cluster on their own
 
 
 class Adjacency(NamedTuple):
@@ -89,8 +89,8 @@ def unknowns_by_node(graph: Rows, pool: Pool) -> Array | None:
     if n == 0 or not _has_twins(graph):
         return None
     rows, leaders, arrays = np.arange(n, dtype=np.int32), np.empty(n, np.int32), (graph.indptr, graph.indices)
-    keys = pool.over_rows(lambda a, b: kernels.pattern_keys(*arrays, rows[a:b], 1), n, smallest=graph.grain)
-    pool.over_rows(kernels.find_twins, n, *arrays, np.concatenate(keys), leaders, smallest=graph.grain)
+    parts = pool.over_rows(lambda a, b: kernels.pattern_keys(*arrays, rows[a:b], 1), n, smallest=graph.grain)
+    pool.over_rows(kernels.find_twins, n, *arrays, np.concatenate(parts), leaders, smallest=graph.grain)
     leaders = np.where(np.bincount(leaders).take(leaders) <= 2 * BLOCK_SIZES[0], leaders, rows)
     return (np.cumsum(leaders == rows, dtype=np.int32) - 1).take(leaders)
 

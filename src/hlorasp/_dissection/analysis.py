@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._analysis.scaled import Scaled
 from .._kernels.crew import Crew
@@ -11,6 +11,7 @@ from .._parallel.threads import Pool
 from .ordering import Ordering, by_dissection, by_least_fill, find_nodes
 from .parameters import PARAMETERS
 from .ranks.top import Top, analyse_top
+from .subdomains import Subdomains, cut_into_subdomains, first_size
 from .tree import Tree, make_tree
 
 
@@ -22,6 +23,12 @@ class Dissection:
     tree: Tree  # of the exact elimination
     top: Top | None
     can_compress: bool
+    _cuts: dict[float, Subdomains] = field(default_factory=dict)
+
+    def subdomains(self, largest: float, crew: Crew) -> Subdomains:
+        if largest not in self._cuts:
+            self._cuts[largest] = cut_into_subdomains(self.ordering, largest, crew)
+        return self._cuts[largest]
 
 
 def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = False) -> Dissection:
@@ -31,9 +38,17 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
         top, scaled = analyse_top(scaled, budget, pool)
     nodes = find_nodes(scaled.pattern(), pool, None if top is None else top.keep, scaled.mates)
     found: list[tuple[Ordering, Tree]] = []
+    cuts, largest = dict[float, Subdomains](), first_size(scaled.traits.unknowns)
 
     def add(ordering: Ordering) -> None:
-        found.append((ordering, make_tree(nodes, ordering.order, len(ordering.order) - nodes.kept, crew)))
+        def cut() -> None:
+            cuts[largest] = cut_into_subdomains(ordering, largest, Crew(budget))
+            cuts[largest].tree.boundaries(Crew(budget))
+
+        def whole() -> None:
+            found.append((ordering, make_tree(nodes, ordering.order, len(ordering.order) - nodes.kept, crew)))
+
+        pool.map(lambda step: step(), [cut, whole] if must_split else [whole], 400.0 * links)
 
     links = team.sum(len(nodes.links.indices))
     if links <= PARAMETERS.least_fill_links and not must_split:
@@ -42,4 +57,4 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
     if not found or team.sum(found[0][1].flops.sum()) + above > PARAMETERS.worth_dissecting * links:
         add(by_dissection(nodes, budget, pool))
     ordering, tree = min(found, key=lambda one: team.sum(one[1].effort[-1])) if len(found) > 1 else found[0]
-    return Dissection(ordering, tree, top, team.any(len(ordering.splits)))
+    return Dissection(ordering, tree, top, team.any(len(ordering.splits)), cuts)

@@ -12,57 +12,63 @@ import scipy.sparse as sp
 from .._analysis.scaled import Scaled
 from .._analysis.symmetry import Sides
 from .._base.types import Array, ranges, starts_of
+from .._fronts.executor import Executor
+from .._fronts.levels import Chunk, LevelLog, PendingLevel
 from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
 from .._kernels.dissection.multifrontal import Eliminator, Forest
 from .._kernels.dissection.subdomain import Subdomain
 from .._kernels.runtime import thread_number
-from .stages import Chunk
 from .tree import Tree, cut_into_tasks
-from .workshop import PendingLevel, Workshop
 
 _REPORTS = 50  # of progress, on one level
 _NOTHING = np.zeros(0, np.int32)
 
 
-def _plant(tree: Tree, scaled: Scaled, sides: Sides, shop: Workshop) -> tuple[Forest, Array]:
-    boundary = tree.boundaries(Crew(shop.budget))
-    return Forest(shop.budget, tree, boundary, sides.rows, sides.transposed, *scaled.scale), boundary
+def _plant(tree: Tree, scaled: Scaled, sides: Sides, executor: Executor) -> tuple[Forest, Array]:
+    boundary = tree.boundaries(Crew(executor.budget))
+    return Forest(executor.budget, tree, boundary, sides.rows, sides.transposed, *scaled.scale), boundary
 
 
-def eliminate_all(tree: Tree, scaled: Scaled, shop: Workshop) -> None:
-    stages = _eliminate_forest(tree, _plant(tree, scaled, scaled.take_sides(), shop)[0], shop)
-    shop.add_level(PendingLevel(tree.order, np.zeros(0, np.int64), [], stages, len(tree.parents)))
+def eliminate_all(tree: Tree, scaled: Scaled, executor: Executor, log: LevelLog) -> None:
+    stages = _eliminate_forest(tree, _plant(tree, scaled, scaled.take_sides(), executor)[0], executor, log)
+    log.add(PendingLevel(tree.order, np.zeros(0, np.int64), [], stages, len(tree.parents)))
 
 
-def _eliminate_forest(tree: Tree, forest: Forest, shop: Workshop) -> list[list[list[Chunk]]]:
+def _eliminate_forest(tree: Tree, forest: Forest, executor: Executor, log: LevelLog) -> list[list[list[Chunk]]]:
     tasks = cut_into_tasks(tree)
-    task = _fronts_task(tree, forest, tasks.cuts, shop)
-    chunks = shop.eliminate(task, range(len(tasks.cuts) - 1), len(tree.order), tree.effort[-1], tasks.edges)
+    task = _fronts_task(tree, forest, tasks.cuts, executor, log)
+    chunks = executor.eliminate(task, range(len(tasks.cuts) - 1), len(tree.order), tree.effort[-1], tasks.edges)
     return [[[chunk for i in task for chunk in chunks[i]] for task in stage] for stage in tasks.stages()]
 
 
-def _fronts_task(tree: Tree, forest: Forest, cuts: Array, shop: Workshop) -> Callable[[Eliminator, int], None]:
+def _fronts_task(
+    tree: Tree, forest: Forest, cuts: Array, executor: Executor, log: LevelLog
+) -> Callable[[Eliminator, int], None]:
     """Task i eliminates the fronts cuts[i] .. cuts[i + 1]. All store in one allocation, which gets huge pages."""
-    room, whole, done = tree.room(cuts, shop.sides), max(tree.effort[-1], 1), 0.0
-    shop.budget.reserve(int(room[:, -1] @ [16, 4, shop.stored.itemsize]))
-    arrays = np.empty((room[0, -1], 4), np.int32), np.empty(room[1, -1], np.int32), np.empty(room[2, -1], shop.stored)
+    room, whole, done = tree.room(cuts, executor.arithmetic.sides), max(tree.effort[-1], 1), 0.0
+    executor.budget.reserve(int(room[:, -1] @ [16, 4, executor.arithmetic.stored.itemsize]))
+    arrays = (
+        np.empty((room[0, -1], 4), np.int32),
+        np.empty(room[1, -1], np.int32),
+        np.empty(room[2, -1], executor.arithmetic.stored),
+    )
     parts, ends = room.T.tolist(), cuts.tolist()
 
     def task(eliminator: Eliminator, i: int) -> None:
         nonlocal done
         eliminator.store_in(*(array[a:b] for array, a, b in zip(arrays, parts[i], parts[i + 1], strict=True)))
-        for first, last in _steps(tree, range(ends[i], ends[i + 1]), shop):
+        for first, last in _steps(tree, range(ends[i], ends[i + 1]), log):
             eliminator.eliminate(forest, first, last)
             done += tree.effort[last] - tree.effort[first]
             if thread_number() == 0:
-                shop.report(min(done / whole, 1))
+                log.report(min(done / whole, 1))
 
     return task
 
 
-def _steps(tree: Tree, span: range, shop: Workshop) -> list[tuple[int, int]]:
-    if not shop.progress.wanted:
+def _steps(tree: Tree, span: range, log: LevelLog) -> list[tuple[int, int]]:
+    if not log.watched:
         return [(span.start, span.stop)]
     cuts = np.searchsorted(tree.effort, np.linspace(0, tree.effort[-1], _REPORTS))
     return list(pairwise(np.union1d(cuts.clip(span.start, span.stop), [span.start, span.stop]).tolist()))
@@ -78,32 +84,40 @@ class Boundary:
     values: Array
 
 
-def eliminate_interiors(tree: Tree, ends: Array | None, scaled: Scaled, shop: Workshop) -> list[Subdomain]:
+def eliminate_interiors(
+    tree: Tree, ends: Array | None, scaled: Scaled, executor: Executor, log: LevelLog
+) -> list[Subdomain]:
     """The subdomains' matrices, which sum to the Schur complement. Subdomain i has the nodes before ends[i].
 
     Without `ends`, all is one subdomain. Their slots count the outputs of the level that this adds.
     """
     sides = scaled.take_sides()
-    forest, boundary = _plant(tree, scaled, sides, shop)
-    stages = _eliminate_forest(tree, forest, shop) if ends is None else []
+    forest, boundary = _plant(tree, scaled, sides, executor)
+    stages = _eliminate_forest(tree, forest, executor, log) if ends is None else []
     cuts = [0, *([len(tree.parents)] if ends is None else np.searchsorted(starts_of(tree.table[0]), ends).tolist())]
     spans = [range(first, last) for first, last in pairwise(cuts)]
     roots = [span.start + np.flatnonzero(tree.parents[span.start : span.stop] < 0) for span in spans]
     touched = [np.unique(boundary[ranges(tree.starts[some], tree.table[2][some])]) for some in roots]
-    owned = _share_interface(tree, touched, scaled, sides, shop)
+    owned = _share_interface(tree, touched, scaled, sides, executor)
     subdomains: list[Subdomain] = [None] * len(spans)  # type: ignore[list-item]
-    fronts = None if stages else _fronts_task(tree, forest, np.array(cuts), shop)
+    fronts = None if stages else _fronts_task(tree, forest, np.array(cuts), executor, log)
 
     def work(eliminator: Eliminator, i: int) -> None:
         if fronts is not None:
             fronts(eliminator, i)
-        children, own = [forest.take_root(int(root), shop.kind, shop.dtype.char) for root in roots[i]], owned[i]
+        children, own = (
+            [
+                forest.take_root(int(root), executor.arithmetic.kind, executor.arithmetic.dtype.char)
+                for root in roots[i]
+            ],
+            owned[i],
+        )
         whole = len(children) == 1 and len(touched[i]) == len(own.slots)
         subdomains[i] = one = children[0] if whole else eliminator.merge(children, _NOTHING, own.slots)
         one.add_entries(own.rows + one.delayed, own.columns + one.delayed, own.values)
 
-    stage = shop.eliminate(work, range(len(spans)), len(tree.order), tree.effort[-1])
-    shop.add_level(PendingLevel(tree.order, renumber(subdomains), [], [*stages, stage], len(spans)))
+    stage = executor.eliminate(work, range(len(spans)), len(tree.order), tree.effort[-1])
+    log.add(PendingLevel(tree.order, renumber(subdomains), [], [*stages, stage], len(spans)))
     return subdomains
 
 
@@ -116,15 +130,17 @@ def renumber(subdomains: list[Subdomain]) -> Array:
     return used.astype(np.int64)
 
 
-def _share_interface(tree: Tree, touched: list[Array], scaled: Scaled, sides: Sides, shop: Workshop) -> list[Boundary]:
+def _share_interface(
+    tree: Tree, touched: list[Array], scaled: Scaled, sides: Sides, executor: Executor
+) -> list[Boundary]:
     """An entry goes to the first subdomain that has both its unknowns, or else to one that has the earlier of them."""
     first, count = int(tree.first[-1]), len(touched)
     names = tree.order[first:]
     block = sp.coo_array(sides.rows.local()[names][:, names])
-    wanted = slice(None) if shop.sides == 2 else block.row >= block.col
+    wanted = slice(None) if executor.arithmetic.sides == 2 else block.row >= block.col
     rows, columns = block.row[wanted].astype(np.int32), block.col[wanted].astype(np.int32)
     values = (block.data[wanted] * scaled.scale.rows[names][rows] * scaled.scale.columns[names][columns]).astype(
-        shop.dtype
+        executor.arithmetic.dtype
     )
     holders = sp.csc_array(
         (

@@ -21,13 +21,13 @@ import numpy as np
 
 from .._base.options import KINDS
 from .._base.types import Array, ranges, starts_of
+from .._fronts.executor import Executor, even_shares
+from .._fronts.levels import Chunk
 from .._kernels.crew import Crew
 from .._kernels.dissection import bases, interfaces
 from .._kernels.dissection.subdomain import Subdomain
 from .interface import FULL, IDENTITY, TRIANGULAR, Interface
 from .parameters import PARAMETERS
-from .stages import Chunk
-from .workshop import Workshop, even_shares
 
 _TASK_ENTRIES = 200_000  # entries that are worth a task
 _GENERAL, _HERMITIAN = KINDS.index("general"), KINDS.index("hermitian")
@@ -45,92 +45,102 @@ class Transforms:
 
 
 def compress(
-    subdomains: list[Subdomain], interface: Interface, eps: float, modes: Array | None, shop: Workshop
+    subdomains: list[Subdomain], interface: Interface, eps: float, modes: Array | None, executor: Executor
 ) -> tuple[list[Chunk], Array]:
     """Replace the subdomains, and the rows of the near-nullspace `modes`. Returns the factor's part, and the ranks."""
-    flat = ((2 + shop.sides) * int(interface.offsets[-1]) + int(interface.parts.offsets[-1])) * shop.dtype.itemsize
-    shop.budget.reserve(flat)
+    flat = (
+        (2 + executor.arithmetic.sides) * int(interface.offsets[-1]) + int(interface.parts.offsets[-1])
+    ) * executor.arithmetic.dtype.itemsize
+    executor.budget.reserve(flat)
     sharing, own = interface.sharing, interface.sharing.own
 
     def add_diagonal(crew: Crew, i: int, parts: Array) -> None:
         table = interface.table(i, interface.sizes, interface.sizes)
         _kernels(interface).add_diagonal_blocks(subdomains[i], interface.sides[i].order, table, parts)
 
-    blocks = _summed(add_diagonal, interface, shop)
-    transforms = _scale(blocks, interface, shop)
-    grams = _coupling_grams(subdomains, interface, transforms, shop)
+    blocks = _summed(add_diagonal, interface, executor)
+    transforms = _scale(blocks, interface, executor)
+    grams = _coupling_grams(subdomains, interface, transforms, executor)
     images = None if modes is None else _times_modes(subdomains, interface, modes)
 
     def split(crew: Crew, clusters: Array) -> None:
         for cluster in clusters.tolist():
-            _split(crew, cluster, interface, blocks, grams, transforms, eps, modes, images, shop.kind)
+            _split(crew, cluster, interface, blocks, grams, transforms, eps, modes, images, executor.arithmetic.kind)
 
-    _over_clusters(split, interface, shop)
-    _spread(transforms, interface, shop)
+    _over_clusters(split, interface, executor)
+    _spread(transforms, interface, executor)
     sharing.rows.spread(*[] if modes is None else [modes])
-    _coarsen(subdomains, interface, transforms, shop)
-    shop.tally["negative"] += int((interface.sizes - transforms.ranks - transforms.positive)[own].sum())
-    shop.budget.refund(flat)
-    return _chunks(interface, transforms, shop), transforms.ranks
+    _coarsen(subdomains, interface, transforms, executor)
+    executor.counts.negative += int((interface.sizes - transforms.ranks - transforms.positive)[own].sum())
+    executor.budget.refund(flat)
+    return _chunks(interface, transforms, executor), transforms.ranks
 
 
 def _kernels(interface: Interface) -> Any:
     return interface.sharing.tiles or interfaces
 
 
-def _spread(transforms: Transforms, interface: Interface, shop: Workshop) -> None:
+def _spread(transforms: Transforms, interface: Interface, executor: Executor) -> None:
     """From the clusters' owners to the other ranks that hold them."""
     interface.sharing.clusters.spread(transforms.forms, transforms.ranks)
-    interface.sharing.blocks.spread(*(transforms.left, transforms.right)[: shop.sides])
+    interface.sharing.blocks.spread(*(transforms.left, transforms.right)[: executor.arithmetic.sides])
 
 
-def _scale(blocks: Array, interface: Interface, shop: Workshop) -> Transforms:
+def _scale(blocks: Array, interface: Interface, executor: Executor) -> Transforms:
     sizes, left = interface.sizes, np.empty_like(blocks)
-    right = np.empty_like(blocks) if shop.kind == _GENERAL else left
+    right = np.empty_like(blocks) if executor.arithmetic.kind == _GENERAL else left
     forms = np.full(len(sizes), FULL)
 
     def work(crew: Crew, clusters: Array) -> None:
         definite = bases.normalize_blocks(
-            crew, shop.kind, clusters, sizes, interface.offsets, blocks, left, right, PARAMETERS.scaling_floor
+            crew,
+            executor.arithmetic.kind,
+            clusters,
+            sizes,
+            interface.offsets,
+            blocks,
+            left,
+            right,
+            PARAMETERS.scaling_floor,
         )
         forms[clusters] = np.where(definite, TRIANGULAR, FULL)
 
-    _over_clusters(work, interface, shop)
+    _over_clusters(work, interface, executor)
     scales = Transforms(left, right, forms, sizes.copy(), np.zeros_like(sizes))
-    _spread(scales, interface, shop)
+    _spread(scales, interface, executor)
     return scales
 
 
-def _over_clusters(work: Callable[[Crew, Array], None], interface: Interface, shop: Workshop) -> None:
+def _over_clusters(work: Callable[[Crew, Array], None], interface: Interface, executor: Executor) -> None:
     """This rank's own, the largest first, since no thread can help with one."""
     own = interface.sharing.own[np.argsort(-interface.sizes[interface.sharing.own], kind="stable")]
     flops = 10 * interface.sizes[own] ** 3.0
     tasks = [own[share.start : share.stop] for share in even_shares(flops, PARAMETERS.least_task)]
-    shop.side_by_side(work, tasks, flops.sum())
+    executor.map(work, tasks, flops.sum())
 
 
-def _over_subdomains(work: Callable[[Crew, int], None], interface: Interface, shop: Workshop) -> None:
+def _over_subdomains(work: Callable[[Crew, int], None], interface: Interface, executor: Executor) -> None:
     sizes = np.array([len(side.slots) for side in interface.sides])
     tasks = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
-    shop.side_by_side(work, tasks, 100 * (sizes**2.0).sum())
+    executor.map(work, tasks, 100 * (sizes**2.0).sum())
 
 
-def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, shop: Workshop) -> Array:
+def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, executor: Executor) -> Array:
     """Each cluster's block, given how a subdomain adds to its parts."""
     offsets, _, starts, sources = interface.parts
-    blocks = parts = np.zeros(offsets[-1], shop.dtype)
-    _over_subdomains(lambda crew, i: add(crew, i, parts), interface, shop)
+    blocks = parts = np.zeros(offsets[-1], executor.arithmetic.dtype)
+    _over_subdomains(lambda crew, i: add(crew, i, parts), interface, executor)
     if len(interface.sides) > 1:
-        blocks, count = np.zeros(interface.offsets[-1], shop.dtype), len(interface.sizes)
+        blocks, count = np.zeros(interface.offsets[-1], executor.arithmetic.dtype), len(interface.sizes)
         smallest = 1 + count * _TASK_ENTRIES // (len(parts) + 1)
-        shop.pool.over_rows(
+        executor.pool.over_rows(
             interfaces.sum_parts, count, starts, sources, parts, interface.offsets, blocks, smallest=smallest
         )
     interface.sharing.blocks.collect(blocks)
     return blocks
 
 
-def _coupling_grams(subdomains: list[Subdomain], interface: Interface, scales: Transforms, shop: Workshop) -> Array:
+def _coupling_grams(subdomains: list[Subdomain], interface: Interface, scales: Transforms, executor: Executor) -> Array:
     """Each subdomain's part of a coupling counts on its own, which bounds their sum and needs no assembly."""
 
     def add(crew: Crew, i: int, parts: Array) -> None:
@@ -139,7 +149,7 @@ def _coupling_grams(subdomains: list[Subdomain], interface: Interface, scales: T
             crew, subdomains[i], places, table, scales.left, scales.right, PARAMETERS.least_cluster, parts
         )
 
-    return _summed(add, interface, shop)
+    return _summed(add, interface, executor)
 
 
 def _times_modes(subdomains: list[Subdomain], interface: Interface, modes: Array) -> Array:
@@ -200,7 +210,7 @@ def _coarse_first(crew: Crew, gram: Array, forced: Array | None, eps: float) -> 
     return np.hstack([Q[:, :count], Q[:, count:] @ within]), count + rank
 
 
-def _coarsen(subdomains: list[Subdomain], interface: Interface, transforms: Transforms, shop: Workshop) -> None:
+def _coarsen(subdomains: list[Subdomain], interface: Interface, transforms: Transforms, executor: Executor) -> None:
     def work(crew: Crew, i: int) -> None:
         side, table = interface.sides[i], interface.table(i, transforms.ranks, transforms.forms)
         subdomains[i] = _kernels(interface).coarsened(
@@ -208,25 +218,25 @@ def _coarsen(subdomains: list[Subdomain], interface: Interface, transforms: Tran
         )
         subdomains[i].slots = ranges(interface.starts[side.clusters], transforms.ranks[side.clusters]).astype(np.int32)
 
-    _over_subdomains(work, interface, shop)
+    _over_subdomains(work, interface, executor)
 
 
-def _chunks(interface: Interface, transforms: Transforms, shop: Workshop) -> list[Chunk]:
+def _chunks(interface: Interface, transforms: Transforms, executor: Executor) -> list[Chunk]:
     """The transforms as the sweeps take them, by task."""
     split = interface.sharing.own[transforms.forms[interface.sharing.own] == FULL]
     columns = interface.starts, interface.sizes, transforms.ranks, transforms.positive, np.zeros_like(interface.sizes)
     headers = np.column_stack([column[split] for column in columns]).astype(np.int32)
-    starts = starts_of(shop.sides * interface.sizes[split] ** 2)
-    shop.budget.reserve(int(starts[-1]) * shop.stored.itemsize)
-    values = np.empty(starts[-1], shop.stored)
+    starts = starts_of(executor.arithmetic.sides * interface.sizes[split] ** 2)
+    executor.budget.reserve(int(starts[-1]) * executor.arithmetic.stored.itemsize)
+    values = np.empty(starts[-1], executor.arithmetic.stored)
 
     def pack(share: range) -> Chunk:
         blocks = [
             flat[interface.offsets[cluster] : interface.offsets[cluster + 1]]
             for cluster in split[share.start : share.stop].tolist()
-            for flat in (transforms.left, transforms.right)[: shop.sides]
+            for flat in (transforms.left, transforms.right)[: executor.arithmetic.sides]
         ]
         own = np.concatenate(blocks, out=values[starts[share.start] : starts[share.stop]], casting="same_kind")
         return headers[share.start : share.stop], np.zeros(0, np.int32), own
 
-    return shop.pool.map(pack, even_shares(np.diff(starts), _TASK_ENTRIES), 40.0 * len(values))
+    return executor.pool.map(pack, even_shares(np.diff(starts), _TASK_ENTRIES), 40.0 * len(values))

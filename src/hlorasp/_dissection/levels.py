@@ -7,38 +7,19 @@ from itertools import pairwise
 import numpy as np
 
 from .._analysis.scaled import Scaled
-from .._base.types import Array, inverse_of, ranges, starts_of
+from .._base.types import Array, inverse_of
+from .._factor.choice import Choice, Hopeless
+from .._fronts.executor import Executor
+from .._fronts.levels import Chunk, LevelLog, PendingLevel
 from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.dissection.subdomain import Subdomain
+from .analysis import Dissection
 from .bottom import eliminate_interiors, renumber
 from .compression import compress
 from .interface import Interface, find_clusters, subdomain_keys
-from .ordering import Ordering
 from .parameters import PARAMETERS
-from .stages import Chunk
-from .tree import Tree, make_tree
-from .workshop import PendingLevel, Workshop
-
-
-def cut_into_subdomains(ordering: Ordering, largest: float, crew: Crew) -> tuple[Tree, Array, Array]:
-    """The fronts of the subdomains of at most `largest` unknowns, and the node at which each subdomain ends.
-
-    Also, for each two consecutive subdomains, the unknowns of the smallest part that holds both.
-    """
-    before = starts_of(ordering.nodes.sizes[ordering.order])
-    splits = np.array(ordering.splits, np.int64).reshape(-1, 4)
-    first, middle, separator, last = splits[before[splits[:, 3]] - before[splits[:, 0]] > largest].T
-    inside = np.ones(len(ordering.order), bool)
-    inside[ranges(separator, last - separator)] = inside[len(inside) - len(ordering.nodes.held) :] = False
-    order, ahead = np.concatenate([ordering.order[inside], ordering.order[~inside]]), starts_of(inside)
-    tree = make_tree(ordering.nodes, order, int(ahead[-1]), crew)
-    return tree, np.append(ahead[middle], ahead[-1]), before[last] - before[first]
-
-
-def first_size(scaled: Scaled) -> float:
-    """The most unknowns in a subdomain when compression begins."""
-    return float(min(PARAMETERS.first_subdomain, scaled.traits.unknowns / PARAMETERS.fewest_subdomains))
+from .subdomains import first_size
 
 
 def due_merges(joined: Array, largest: float, scaled: Scaled) -> tuple[float, Array]:
@@ -50,27 +31,35 @@ def due_merges(joined: Array, largest: float, scaled: Scaled) -> tuple[float, Ar
     return largest, joined <= largest if later >= PARAMETERS.last_merges else joined > 0
 
 
-def eliminate_by_levels(ordering: Ordering, scaled: Scaled, eps: float, modes: Array | None, shop: Workshop) -> None:
-    largest = first_size(scaled)
-    tree, ends, joined = cut_into_subdomains(ordering, largest, Crew(shop.budget))
-    subdomains = eliminate_interiors(tree, ends, scaled, shop)
+def require_hope(choice: Choice, executor: Executor) -> None:
+    """Collective."""
+    if executor.team.sum(executor.counts.flops) > choice.most_flops:
+        raise Hopeless("cost more than an exact factor")
+
+
+def eliminate_by_levels(
+    dissection: Dissection, scaled: Scaled, choice: Choice, modes: Array | None, executor: Executor, log: LevelLog
+) -> None:
+    largest, eps = first_size(scaled.traits.unknowns), choice.eps or 0.0
+    tree, ends, joined = dissection.subdomains(largest, Crew(executor.budget))
+    subdomains = eliminate_interiors(tree, ends, scaled, executor, log)
     modes = None if modes is None else modes[tree.order]
-    while len(shop.levels[-1].outputs):
-        below, turns = shop.levels[-1], inverse_of(np.argsort(joined, kind="stable"))
+    while len(log.levels[-1].outputs):
+        below, turns = log.levels[-1], inverse_of(np.argsort(joined, kind="stable"))
         interface = find_clusters(subdomains, turns, subdomain_keys(subdomains, len(below.outputs)))
         modes = None if modes is None else modes[below.outputs[interface.inputs]]
-        transforms, ranks = compress(subdomains, interface, eps, modes, shop)
-        shop.require_hope()
-        shop.report(0.7)
+        transforms, ranks = compress(subdomains, interface, eps, modes, executor)
+        require_hope(choice, executor)
+        log.report(0.7)
 
         largest, due = due_merges(joined, largest, scaled)
-        subdomains, fronts = merge_neighbours(subdomains, np.where(due, turns, -1), interface, shop)
+        subdomains, fronts = merge_neighbours(subdomains, np.where(due, turns, -1), interface, executor)
         joined, outputs = joined[~due], renumber(subdomains)
-        shop.add_level(PendingLevel(interface.inputs, outputs, transforms, fronts, len(ranks), ranks, "compression"))
+        log.add(PendingLevel(interface.inputs, outputs, transforms, fronts, len(ranks), ranks, "compression"))
 
 
 def merge_neighbours(
-    subdomains: list[Subdomain], turns: Array, interface: Interface, shop: Workshop
+    subdomains: list[Subdomain], turns: Array, interface: Interface, executor: Executor
 ) -> tuple[list[Subdomain], list[list[list[Chunk]]]]:
     """Merge subdomains i and i + 1 in the turn turns[i], unless that is -1. Returns the fronts by stage and task."""
     interior_in = np.repeat(interface.turns, interface.sizes)
@@ -82,7 +71,7 @@ def merge_neighbours(
 
     merged = [subdomains[group.start] for group in groups]
     sizes = np.add.reduceat([len(subdomain.slots) for subdomain in subdomains], cuts[:-1])
-    return merged, [shop.eliminate(work, range(len(groups)), len(interior_in), float((sizes**3.0).sum() / 10))]
+    return merged, [executor.eliminate(work, range(len(groups)), len(interior_in), float((sizes**3.0).sum() / 10))]
 
 
 def _merge_group(

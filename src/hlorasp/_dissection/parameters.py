@@ -50,9 +50,6 @@ class Parameters:
     band_effort: Effort = Effort(patience=300, passes=10)  # noqa: RUF009
     thin_rims: float = 0.03  # share of the unknowns up to which the cuts of a repartitioning need no such search
     imbalance: float = 0.01  # share of a group's unknowns that a half may gain for a lighter separator
-    least_piece: int = 60_000  # entries of a shared front for each rank that works on it
-    panel: tuple[int, int] = (48, 256)  # the least and the most columns that one rank factors at a time
-    panels_a_rank: int = 3
     waiting_flops: float = 5.0  # for which a shared compression holds up all ranks, over the cube of a cluster's size
     compressing_ranks: int = 9  # of a group: its clusters are too few for more
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,7 @@ class Tree:
     nodes: Nodes
     node_order: Array
     table: Array  # a column for each front: nodes, pivots, boundary unknowns, parent or -1
+    _boundaries: list[Array] = field(default_factory=list)  # once they are known
 
     @property
     def parents(self) -> Array:
@@ -60,10 +61,11 @@ class Tree:
         return starts_of(self.table[2])
 
     def boundaries(self, crew: Crew) -> Array:
-        links = self.nodes.links
-        return symbolic.boundaries_of(
-            crew, links.indptr, links.indices, self.nodes.sizes, self.node_order, self.table, self.starts
-        )
+        """The slots of each front beside its pivots."""
+        if not self._boundaries:
+            graph = self.nodes.links.indptr, self.nodes.links.indices, self.nodes.sizes
+            self._boundaries[:] = [symbolic.boundaries_of(crew, *graph, self.node_order, self.table, self.starts)]
+        return self._boundaries[0]
 
     @cached_property
     def entries(self) -> Array:

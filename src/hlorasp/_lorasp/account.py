@@ -12,10 +12,12 @@ import numpy as np
 
 from .._base.options import KINDS
 from .._base.progress import Progress
-from .._dissection.workshop import Workshop
 from .._factor.choice import Choice
 from .._factor.clock import Clock
 from .._factor.factor import Level
+from .._fronts.arithmetic import Arithmetic
+from .._fronts.executor import Executor
+from .._fronts.levels import LevelLog
 from .._kernels.memory import Budget
 from .._parallel.threads import Pool
 from .level import Elimination
@@ -94,14 +96,15 @@ class Account:
         self._started, team, budget = time.perf_counter(), matrix.numbering.team, self.budget
         choice = Choice("lorasp", 0.0, settings.single, single_arithmetic=settings.single)
         dtype, number = matrix.values[0].dtype, len(self.entries)
-        shop = Workshop(team, settings.kind, dtype, choice, budget, pool, self.progress, number)
+        executor = Executor(team, Arithmetic.of(settings.kind, dtype, choice), budget, pool)
+        log = LevelLog(self.progress, number)
         with self.clock.timing("d1"):
-            levels = eliminate_together(matrix, self.levels[-1], settings.kind, shop)
+            levels = eliminate_together(matrix, self.levels[-1], settings.kind, executor, log)
         if levels is None:
             return False
         budget.refund(matrix.nbytes)
-        sizes = sum(level.entries for level in levels), sum(level.nbytes for level in levels), shop.flops
-        own = team.rank == 0, 0, matrix.sizes.sum(), 0, *sizes, 0, shop.tally["delayed"], shop.tally["null"]
+        sizes = sum(level.entries for level in levels), sum(level.nbytes for level in levels), executor.counts.flops
+        own = team.rank == 0, 0, matrix.sizes.sum(), 0, *sizes, 0, executor.counts.delayed, executor.counts.null
         self.entries.append(Entry(levels, Totals(*team.sum(np.array(own, np.int64)).tolist()), 0))
         self.end()
         return True

@@ -54,9 +54,9 @@ class Parameters:
     fewest_to_spread: int = 16  # clusters; fewer are nearly all neighbours, and could only take turns
     least_shared: int = 600  # unknowns of a dense level that all ranks factor together
     most_shares: int = 12  # into which the largest boundary is cut, one for each colour
-    regions: int = 400  # into which a rank's clusters are cut for the threads, at most
+    regions: int = 600  # into which a rank's clusters are cut for the threads, at most
     fewest_regions: int = 32  # fewer would nearly all wait for each other
-    smallest_region: tuple[int, int] = 32, 4  # clusters: on level 0, and above it
+    least_region: int = 32**3  # entries in the diagonal blocks of a region of level 0
 
 
 PARAMETERS = Parameters()

@@ -113,8 +113,10 @@ def make_plan(clustering: Clustering, pool: Pool) -> Plan:
 def _regions(graph: Rows, clusters: Array, clustering: Clustering, pool: Pool) -> Regions:
     if clustering.dense:  # a shared front takes the lower triangle, and so the clusters in their order
         return Regions.whole(clusters if graph.team.size > 1 else sweep_order(graph, clusters))
-    on_level_0 = clustering.nodes[-1] == clustering.unknowns
-    return split_into_regions(graph, clusters, PARAMETERS.smallest_region[not on_level_0], pool)
+    if clustering.nodes[-1] != clustering.unknowns:  # above level 0, a step or two are worth a task
+        return split_into_regions(graph, clusters, 2, pool)
+    size = clustering.unknowns / max(graph.numbering.total, 1)
+    return split_into_regions(graph, clusters, max(2, PARAMETERS.least_region / max(size, 1) ** 2), pool)
 
 
 def _with_second_ring(graph: Rows, held: Array) -> tuple[Rows, Array, Array]:

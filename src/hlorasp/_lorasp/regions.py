@@ -37,7 +37,7 @@ def sweep_order(graph: Rows, clusters: Array) -> Array:
     return kernels.breadth_first(graph.indptr, graph.indices, clusters.astype(np.int32))
 
 
-def split_into_regions(graph: Rows, clusters: Array, smallest: int, pool: Pool) -> Regions:
+def split_into_regions(graph: Rows, clusters: Array, smallest: float, pool: Pool) -> Regions:
     """A region has about `smallest` clusters or more."""
     ordered, size = sweep_order(graph, clusters), max(smallest, len(clusters) / PARAMETERS.regions)
     if len(clusters) < PARAMETERS.fewest_regions * size:

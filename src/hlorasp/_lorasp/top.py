@@ -6,38 +6,41 @@ import numpy as np
 
 from .._base.options import KINDS
 from .._base.types import Array, ranges, starts_of
-from .._dissection.ranks.front import SharedFront
-from .._dissection.ranks.route import Route
-from .._dissection.ranks.sheet import Piece, Sheet, assemble
-from .._dissection.workshop import Workshop
 from .._factor.choice import Imprecise
 from .._factor.factor import Level
+from .._fronts.executor import Executor
+from .._fronts.levels import LevelLog
+from .._fronts.route import Route
+from .._fronts.shared import SharedFront
+from .._fronts.sheet import Piece, Sheet, assemble
 from .._kernels.dissection.multifrontal import Eliminator
 from .matrix import LevelMatrix
 
 
-def eliminate_together(matrix: LevelMatrix, below: Level, kind: str, shop: Workshop) -> list[Level] | None:
+def eliminate_together(
+    matrix: LevelMatrix, below: Level, kind: str, executor: Executor, log: LevelLog
+) -> list[Level] | None:
     """A level for each rank that stores a part. None if pivots need the repairs that only a cluster's step makes."""
-    team = shop.team
+    team = executor.team
     offsets, everyone = team.offsets(len(below.outputs)), range(team.size)
     names, starts = np.arange(offsets[-1]), offsets[team.rank] + starts_of(matrix.sizes)
-    front = SharedFront(len(names), len(names), everyone, shop)
-    piece = assemble(Sheet(names, _pieces(matrix, starts, shop)), names, front.layout, shop)
+    front = SharedFront(len(names), len(names), everyone, executor, log)
+    piece = assemble(Sheet(names, _pieces(matrix, starts, executor)), names, front.layout, executor)
 
     def work(eliminator: Eliminator, _: None) -> None:
         front.eliminate(eliminator, piece)
 
     try:
-        chunks = shop.eliminate(work, [None], len(names))
+        chunks = executor.eliminate(work, [None], len(names))
     except Imprecise:
         return None
-    if shop.definite and team.any(shop.tally["negative"] or shop.tally["repairs"]):
+    if executor.arithmetic.definite and team.any(executor.counts.negative or executor.counts.repairs):
         return None
-    Route(shop, names[starts[0] : starts[-1]], below.outputs).visit_keepers(front, chunks, names, everyone)
-    return [level.finished(kind) for level in shop.levels]
+    Route(team, log, names[starts[0] : starts[-1]], below.outputs).visit_keepers(front, chunks, names, everyone)
+    return [level.finished(kind) for level in log.levels]
 
 
-def _pieces(matrix: LevelMatrix, starts: Array, shop: Workshop) -> list[Piece]:
+def _pieces(matrix: LevelMatrix, starts: Array, executor: Executor) -> list[Piece]:
     """A block row has the nodes from its own on, so its mirror image is some columns of the lower triangle."""
     firsts, sizes = matrix.numbering.halo.extend(np.column_stack([starts[:-1], matrix.sizes])).T
     pieces = []
@@ -46,6 +49,6 @@ def _pieces(matrix: LevelMatrix, starts: Array, shop: Workshop) -> list[Piece]:
         rows, part = ranges(firsts[nodes], sizes[nodes]), slice(*matrix.value_start[node : node + 2])
         order = np.argsort(rows)
         block = np.array([side[part].reshape(len(rows), -1)[order].T for side in matrix.values[::-1]], order="C")
-        block = block.conj() if shop.kind == KINDS.index("hermitian") else block
+        block = block.conj() if executor.arithmetic.kind == KINDS.index("hermitian") else block
         pieces.append(Piece.of(block, rows[order], np.arange(starts[node], starts[node + 1])))
     return pieces

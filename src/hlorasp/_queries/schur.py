@@ -18,9 +18,11 @@ from .._check.system import System, read_system
 from .._dissection.bottom import eliminate_interiors
 from .._dissection.ordering import by_dissection, find_nodes
 from .._dissection.tree import make_tree
-from .._dissection.workshop import Workshop
 from .._factor.choice import Choice
 from .._factor.factor import Factor
+from .._fronts.arithmetic import Arithmetic
+from .._fronts.executor import Executor
+from .._fronts.levels import LevelLog
 from .._kernels.crew import Crew
 from .._kernels.dissection.interfaces import write_dense
 from .._kernels.memory import Budget
@@ -68,9 +70,10 @@ def schur_complement(A: Matrix, keep: ArrayLike) -> Array:
         scaled = _scale(system, kept, pool)
         exact = Choice("dissection", 0.0, False)
         for strict in (False, True):
-            shop = Workshop(system.team, scaled.kind, system.dtype, exact, Budget(None), pool, progress)
-            shop.strict = strict
-            if (S := _eliminate(scaled, kept, shop)) is not None:
+            executor = Executor(
+                system.team, Arithmetic.of(scaled.kind, system.dtype, exact, strict), Budget(None), pool
+            )
+            if (S := _eliminate(scaled, kept, executor, LevelLog(progress))) is not None:
                 break
         else:
             raise HloraspError("the Schur complement is lost in rounding: entries grow even with strict pivoting")
@@ -115,25 +118,27 @@ def _scale(system: System, kept: Array, pool: Pool) -> Scaled:
     return replace(scaled, matrix=matrix, scale=scale, sides=None)
 
 
-def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array | None:
+def _eliminate(scaled: Scaled, kept: Array, executor: Executor, log: LevelLog) -> Array | None:
     """In the scaled matrix; None if that was unstable.
 
     Pivots that are small beside a kept row wait to the end, and go in one dense step.
     """
-    nodes = find_nodes(scaled.pattern(), shop.pool, kept, scaled.mates)
-    order = by_dissection(nodes, shop.budget, shop.pool).order
-    tree = make_tree(nodes, order, len(order) - len(kept), Crew(shop.budget))
-    (subdomain,) = eliminate_interiors(tree, np.array([len(order) - len(kept)]), scaled, shop)
-    slots, delayed = shop.levels[0].outputs[subdomain.slots], subdomain.delayed
-    F = np.empty((len(slots), len(slots)), shop.dtype, order="F")
+    nodes = find_nodes(scaled.pattern(), executor.pool, kept, scaled.mates)
+    order = by_dissection(nodes, executor.budget, executor.pool).order
+    tree = make_tree(nodes, order, len(order) - len(kept), Crew(executor.budget))
+    (subdomain,) = eliminate_interiors(tree, np.array([len(order) - len(kept)]), scaled, executor, log)
+    slots, delayed = log.levels[0].outputs[subdomain.slots], subdomain.delayed
+    F = np.empty((len(slots), len(slots)), executor.arithmetic.dtype, order="F")
     write_dense(subdomain, F)
     del subdomain
     getrf = lapack.zgetrf if F.dtype.kind == "c" else lapack.dgetrf  # unlike lu_factor, it does not warn
     pivots = getrf(F[:delayed, :delayed])[:2] if delayed else None
-    factor = scaled.factor(KINDS[shop.kind], [shop.levels[0].finished(KINDS[shop.kind])], shop.pool)
-    if not _is_stable(scaled, factor, slots, shop):
+    factor = scaled.factor(
+        KINDS[executor.arithmetic.kind], [log.levels[0].finished(KINDS[executor.arithmetic.kind])], executor.pool
+    )
+    if not _is_stable(scaled, factor, slots, executor):
         return None
-    _require_regular(scaled, factor, shop, slots[:delayed], slots[delayed:], pivots)
+    _require_regular(scaled, factor, executor, slots[:delayed], slots[delayed:], pivots)
     if pivots is not None:
         F[delayed:, delayed:] -= F[delayed:, :delayed] @ lu_solve(pivots, F[:delayed, delayed:])
     places = np.empty(scaled.matrix.count, np.int64)
@@ -142,30 +147,30 @@ def _eliminate(scaled: Scaled, kept: Array, shop: Workshop) -> Array | None:
     return F[np.ix_(wanted, wanted)]
 
 
-def _is_stable(scaled: Scaled, factor: Factor, slots: Array, shop: Workshop) -> bool:
+def _is_stable(scaled: Scaled, factor: Factor, slots: Array, executor: Executor) -> bool:
     """Whether the factor, given the unknowns of the slots that it leaves, finds the others of a known solution."""
     matrix, x = scaled.matrix, probe(scaled.matrix)
-    b = matrix.multiply(x * scaled.scale.columns, shop.pool)
-    y = factor.forward(b[:, None], shop.pool)
+    b = matrix.multiply(x * scaled.scale.columns, executor.pool)
+    y = factor.forward(b[:, None], executor.pool)
     y[slots, 0] = x[factor.unknowns.indices[slots]]
-    return is_solution(scaled, factor.backward(y, shop.pool)[:, 0], b, "double", shop.pool)
+    return is_solution(scaled, factor.backward(y, executor.pool)[:, 0], b, "double", executor.pool)
 
 
 def _require_regular(
-    scaled: Scaled, factor: Factor, shop: Workshop, delayed: Array, kept: Array, pivots: tuple[Array, Array] | None
+    scaled: Scaled, factor: Factor, executor: Executor, delayed: Array, kept: Array, pivots: tuple[Array, Array] | None
 ) -> None:
     """Of the eliminated block. `pivots` is the LU factorization for the slots `delayed`."""
     rows, columns = scales(factor.equations), scales(factor.unknowns)
 
     def solve(b: Array) -> Array:
-        y = factor.forward(b / rows, shop.pool)
+        y = factor.forward(b / rows, executor.pool)
         y[kept] = 0
         if pivots is not None:
             y[delayed] = lu_solve(pivots, y[delayed], check_finite=False)
-        x: Array = factor.backward(y, shop.pool) / columns
+        x: Array = factor.backward(y, executor.pool) / columns
         return x
 
-    if shop.tally["null"] or least_gain(scaled.matrix, solve) <= SINGULAR:
+    if executor.counts.null or least_gain(scaled.matrix, solve) <= SINGULAR:
         raise SingularMatrixError(
             "the Schur complement does not exist: the block of the unknowns outside keep is singular to working "
             "precision; keep an unknown of each part that floats, and each constraint on kept unknowns alone"

@@ -7,15 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.types import Array, ranges
+from ..._fronts.executor import Executor
+from ..._fronts.groups import common_depth, grid_of, height
+from ..._fronts.parameters import PARAMETERS as FRONTS
+from ..._fronts.route import Roster, find
+from ..._fronts.sheet import Layout, Sheet, assemble
 from ..._kernels.dissection.subdomain import Subdomain
 from ..._parallel.halo import Halo, by_rank
 from ..._parallel.team import Team
 from ..interface import Interface, Link, Sharing, Side, find_clusters, subdomain_keys
 from ..parameters import PARAMETERS
-from ..workshop import Workshop
-from .groups import common_depth, grid_of, height
-from .route import Roster, find
-from .sheet import Layout, Sheet, assemble
 from .tiles import Tiles
 
 _FEW_RANKS = 4  # with no more, the first holder of a cluster is too often the same
@@ -37,10 +38,10 @@ class Directory:
 
 
 def shared_interface(
-    subdomains: list[Subdomain | Sheet], turns: Array, roster: Roster, offsets: Array, group: range, shop: Workshop
+    subdomains: list[Subdomain | Sheet], turns: Array, roster: Roster, offsets: Array, group: range, executor: Executor
 ) -> tuple[Interface, Array]:
     """The interface of a rank's subdomains, or of a group's sheet, which this sorts. Also the owner of each cluster."""
-    team, (low, high) = shop.team, roster.spans.T
+    team, (low, high) = executor.team, roster.spans.T
     shared = (low < group.start) | (high >= group.stop)
     directory = Directory(team, offsets, roster.names, shared, group)
     keys = directory.sum(subdomain_keys(subdomains, len(shared), group.start))
@@ -57,7 +58,7 @@ def shared_interface(
 
     involved, tiles = np.ones(len(owners), bool), None
     if isinstance(sheet := subdomains[0], Sheet):
-        (interface, involved), tiles = _sort_sheet(sheet, interface, group, shop), Tiles(shop.kind)
+        (interface, involved), tiles = _sort_sheet(sheet, interface, group, executor), Tiles(executor.arithmetic.kind)
     every, with_blocks = (_lists(team, keys, owners, some) for some in (np.ones_like(involved), involved))
     sharing = Sharing(
         np.flatnonzero(owners == team.rank), _link(team, *every, np.arange(len(owners) + 1)),
@@ -66,15 +67,15 @@ def shared_interface(
     return replace(interface, sharing=sharing), owners
 
 
-def _sort_sheet(sheet: Sheet, interface: Interface, group: range, shop: Workshop) -> tuple[Interface, Array]:
+def _sort_sheet(sheet: Sheet, interface: Interface, group: range, executor: Executor) -> tuple[Interface, Array]:
     """Deal whole clusters, the largest first. Also returns which clusters this rank has tiles of."""
     count, sizes = len(sheet.slots), interface.sizes
-    grid = grid_of(group, min(PARAMETERS.compressing_ranks, count * count // PARAMETERS.least_piece))
+    grid = grid_of(group, min(PARAMETERS.compressing_ranks, count * count // FRONTS.least_piece))
     lines = np.array([_deal(sizes, length) for length in grid.shape])
     layout = Layout(grid, np.repeat(lines, sizes, axis=1))
-    sheet.pieces = [assemble(sheet, interface.sides[0].slots, layout, shop)]
+    sheet.pieces = [assemble(sheet, interface.sides[0].slots, layout, executor)]
     sheet.slots = slots = np.arange(count, dtype=np.int32)
-    rows, columns = lines == np.array(layout.place_of(shop.team.rank))[:, None]
+    rows, columns = lines == np.array(layout.place_of(executor.team.rank))[:, None]
     involved = (rows & (np.cumsum(columns) > 0)) | (columns & (np.cumsum(rows[::-1])[::-1] > 0))
     return replace(interface, sides=[Side(slots, slots, slots, np.arange(len(sizes)))]), involved
 

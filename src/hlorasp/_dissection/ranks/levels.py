@@ -8,6 +8,13 @@ import numpy as np
 
 from ..._analysis.scaled import Scaled
 from ..._base.types import Array, inverse_of, ranges
+from ..._factor.choice import Choice
+from ..._fronts.executor import Executor
+from ..._fronts.groups import common_depth, groups_at, height, own_group
+from ..._fronts.levels import Chunk, LevelLog, PendingLevel
+from ..._fronts.route import Roster, Route, find
+from ..._fronts.shared import SharedFront
+from ..._fronts.sheet import Sheet, assemble
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.multifrontal import Eliminator
 from ..._kernels.memory import return_free_pages
@@ -15,15 +22,10 @@ from ..._parallel.team import Team
 from ..analysis import Dissection
 from ..bottom import eliminate_interiors, renumber
 from ..compression import compress
-from ..levels import cut_into_subdomains, due_merges, first_size, merge_neighbours
+from ..levels import due_merges, merge_neighbours, require_hope
 from ..parameters import PARAMETERS
-from ..stages import Chunk
-from ..workshop import PendingLevel, Workshop
+from ..subdomains import first_size
 from .clusters import shared_interface
-from .front import SharedFront
-from .groups import common_depth, groups_at, height, own_group
-from .route import Roster, Route, find
-from .sheet import Sheet, assemble
 from .top import Top
 
 _WORTH_RETURNING = 1 << 22  # bytes of the matrix
@@ -31,30 +33,40 @@ _NONE = np.zeros(0, np.int64)
 
 
 def eliminate_on_ranks(
-    dissection: Dissection, top: Top, scaled: Scaled, eps: float, modes: Array | None, shop: Workshop
+    dissection: Dissection,
+    top: Top,
+    scaled: Scaled,
+    choice: Choice,
+    modes: Array | None,
+    executor: Executor,
+    log: LevelLog,
 ) -> None:
     """At an `eps` of 0, each rank has a single subdomain and nothing is compressed.
 
     A compression needs all ranks. Otherwise a group waits only for its halves, so groups may be at different depths.
     """
-    team, largest = shop.team, first_size(scaled)
-    climb = _Climb(scaled, eps, shop)
+    team, largest, eps = (
+        executor.team,
+        first_size(scaled.traits.unknowns),
+        (choice.eps or 0.0) * dissection.can_compress,
+    )
+    climb = _Climb(scaled, eps, executor, log)
     joined, compressing = climb.eliminate_interiors(dissection, top, largest, modes), eps > 0
     while compressing and team.any(len(joined)):
         turns = inverse_of(np.argsort(joined, kind="stable"))
         largest, due = due_merges(joined, largest, scaled)
-        shop.agree()
+        executor.agree()
         climb.compress(range(team.rank, team.rank + 1), turns, due)
-        shop.require_hope()
+        require_hope(choice, executor)
         joined = joined[~due]
     for depth in reversed(range(height(team.size))):
         half, group = own_group(team, depth + 1), own_group(team, depth)
         if compressing:
-            shop.agree()
+            executor.agree()
             if compressing := _compression_pays(top, climb.size, depth + 1, team):
                 climb.compress(half, _NONE, None)
-        shop.among(group, climb.merge, half, group)
-    shop.agree()
+        executor.among(group, climb.merge, half, group)
+    executor.agree()
     climb.route.align()
 
 
@@ -80,11 +92,12 @@ class _Climb:
     _subdomains: list[Any]  # of the kernels, or one sheet
     _roster: Roster
 
-    def __init__(self, scaled: Scaled, eps: float, shop: Workshop) -> None:
-        self._scaled, self._eps, self._shop, self._team = scaled, eps, shop, shop.team
+    def __init__(self, scaled: Scaled, eps: float, executor: Executor, log: LevelLog) -> None:
+        self._log = log
+        self._scaled, self._eps, self._executor, self._team = scaled, eps, executor, executor.team
         rows = np.arange(scaled.matrix.count)
-        shop.levels.append(PendingLevel(rows.astype(np.int32), rows, [], [], 0, opens=True))  # it eliminates none
-        self.route = Route(shop, scaled.matrix.numbering.own_names(), rows)
+        log.levels.append(PendingLevel(rows.astype(np.int32), rows, [], [], 0, opens=True))  # it eliminates none
+        self.route = Route(executor.team, log, scaled.matrix.numbering.own_names(), rows)
 
     @property
     def size(self) -> int:
@@ -92,10 +105,10 @@ class _Climb:
 
     def eliminate_interiors(self, dissection: Dissection, top: Top, largest: float, modes: Array | None) -> Array:
         """Returns the size of the smallest part that holds each two consecutive subdomains."""
-        shop, share = self._shop, top.share
+        executor, log, share = self._executor, self._log, top.share
         tree, ends, joined = dissection.tree, None, _NONE
         if self._eps:
-            tree, ends, joined = cut_into_subdomains(dissection.ordering, largest, Crew(shop.budget))
+            tree, ends, joined = dissection.subdomains(largest, Crew(executor.budget))
         matrix = top.take_matrix(self._scaled, tree)
         roster = Roster(share.names, share.spans, None if modes is None else share.halo.pull(modes)).take(tree.order)
         join = self.route.join_to(roster.names, share.first_holders)
@@ -103,48 +116,49 @@ class _Climb:
             return_free_pages()  # those of the analysis
 
         def alone() -> None:
-            self._subdomains = eliminate_interiors(tree, ends, matrix, shop)
-            level = shop.levels[-1]
+            self._subdomains = eliminate_interiors(tree, ends, matrix, executor, log)
+            level = log.levels[-1]
             self.route.enter(level, join, roster.names, level.outputs)
             self._roster = roster.take(level.outputs)
 
-        shop.budget.reserve(matrix.matrix.nbytes)
-        shop.among(own_group(self._team, height(self._team.size)), alone)
-        shop.budget.refund(matrix.matrix.nbytes)
+        executor.budget.reserve(matrix.matrix.nbytes)
+        executor.among(own_group(self._team, height(self._team.size)), alone)
+        executor.budget.refund(matrix.matrix.nbytes)
         return joined
 
     def compress(self, group: range, turns: Array, due: Array | None) -> None:
         """And then merge this rank's subdomains that are `due`."""
-        shop, route, offsets = self._shop, self.route, self._scaled.matrix.numbering.offsets
-        interface, owners = shared_interface(self._subdomains, turns, self._roster, offsets, group, shop)
+        log = self._log
+        executor, route, offsets = self._executor, self.route, self._scaled.matrix.numbering.offsets
+        interface, owners = shared_interface(self._subdomains, turns, self._roster, offsets, group, executor)
         roster, own = self._roster.take(interface.inputs), interface.sharing.own
-        transforms, ranks = compress(self._subdomains, interface, self._eps, roster.modes, shop)
-        shop.report(0.7)
+        transforms, ranks = compress(self._subdomains, interface, self._eps, roster.modes, executor)
+        log.report(0.7)
         fronts: list[list[list[Chunk]]] = []
         if due is not None:
-            self._subdomains, fronts = merge_neighbours(self._subdomains, np.where(due, turns, -1), interface, shop)
+            self._subdomains, fronts = merge_neighbours(self._subdomains, np.where(due, turns, -1), interface, executor)
         left = renumber(self._subdomains)
         foreign = np.flatnonzero(np.repeat(owners != self._team.rank, interface.sizes))
         level = PendingLevel(_NONE, np.union1d(left, foreign), transforms, fronts, len(own), ranks[own], "compression")
         targets = np.repeat(owners, interface.sizes)[find(roster.names, route.names)]
         carried = ranges(interface.starts[own], ranks[own]) if due is None else left
         route.enter(level, route.join_to(roster.names, targets), roster.names, carried)
-        shop.add_level(level)
+        log.add(level)
         self._roster = roster.take(left)
 
     def merge(self, half: range, group: range) -> None:
         """Sum the sheets of the group's halves, and eliminate what no other group holds."""
-        shop, sheet = self._shop, Sheet.of(self._subdomains.pop())
+        executor, sheet = self._executor, Sheet.of(self._subdomains.pop())
         roster = self._with_other_half(half, group)
         positions = find(roster.names, self._roster.names)[sheet.slots]
         inner = (roster.spans[:, 0] >= group.start) & (roster.spans[:, 1] < group.stop)
-        front = SharedFront(len(inner), int(inner.sum()), group, shop)
-        piece = assemble(sheet, positions, front.layout, shop)
+        front = SharedFront(len(inner), int(inner.sum()), group, executor, self._log)
+        piece = assemble(sheet, positions, front.layout, executor)
 
         def work(eliminator: Eliminator, _: None) -> None:
             self._subdomains.append(front.eliminate(eliminator, piece))
 
-        chunks = shop.eliminate(work, [None], len(inner))
+        chunks = executor.eliminate(work, [None], len(inner))
         self.route.visit_keepers(front, chunks, roster.names, group)
         self._roster = roster.take(renumber(self._subdomains))
 

@@ -7,10 +7,10 @@ import scipy.sparse as sp
 
 from ..._analysis.clusters import Adjacency
 from ..._base.types import Array, inverse_of
+from ..._fronts.groups import deliver, groups_at, height
 from ..._parallel.rows import Numbering
 from ..._partition.bisection import recursive_bisection
 from ..tree import front_flops
-from .groups import deliver, groups_at, height
 
 _GAIN = 0.7  # the blocks move if that cuts the work above them to this share
 _TRIALS = 4

@@ -15,6 +15,7 @@ import scipy.sparse as sp
 from ..._analysis import clusters
 from ..._analysis.clusters import Adjacency
 from ..._base.types import Array, ranges, starts_of
+from ..._fronts.groups import common_depth, deliver, groups_at, height
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.separators import Bisector
 from ..._kernels.memory import Budget
@@ -23,7 +24,6 @@ from ..._parallel.rows import Numbering, Rows
 from ..._parallel.threads import Pool
 from ..ordering import coarsen
 from ..parameters import PARAMETERS
-from .groups import common_depth, deliver, groups_at, height
 from .places import place_of_block
 
 INTERIOR = np.iinfo(np.int32).max  # the depth of a node that is in no separator

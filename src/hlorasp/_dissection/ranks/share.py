@@ -14,11 +14,11 @@ from ..._analysis.scaled import Scaled
 from ..._analysis.scaling import Scaling
 from ..._analysis.symmetry import Sides
 from ..._base.types import Array, ranges, starts_of
+from ..._fronts.groups import deliver
 from ..._kernels.dissection import symbolic
 from ..._parallel.halo import Halo
 from ..._parallel.rows import LARGEST_INDEX, Numbering, Rows
 from ..._parallel.team import Team
-from .groups import deliver
 from .separators import INTERIOR
 
 

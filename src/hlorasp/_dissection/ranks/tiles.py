@@ -13,10 +13,10 @@ import numpy as np
 
 from ..._base.options import KINDS
 from ..._base.types import Array, ranges, starts_of
+from ..._fronts.sheet import Piece, Sheet
 from ..._kernels.crew import Crew
 from ..._kernels.dissection.pieces import count_flops
 from ..interface import IDENTITY
-from .sheet import Piece, Sheet
 
 
 class _Cluster(NamedTuple):

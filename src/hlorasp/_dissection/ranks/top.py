@@ -10,11 +10,11 @@ import numpy as np
 from ..._analysis.scaled import Scaled
 from ..._analysis.symmetry import Sides
 from ..._base.types import Array
+from ..._fronts.groups import common_depth, groups_at, height
 from ..._kernels.memory import Budget
 from ..._parallel.team import Team
 from ..._parallel.threads import Pool
 from ..tree import Tree, front_entries, front_flops
-from .groups import common_depth, groups_at, height
 from .separators import separate
 from .share import Share, find_shares
 

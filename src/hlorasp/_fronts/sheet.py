@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._base.types import Array, starts_of
-from ..._kernels.dissection import pieces as kernels
-from ..._kernels.dissection.subdomain import Subdomain
-from ..workshop import Workshop
+from .._base.types import Array, starts_of
+from .._kernels.dissection import pieces as kernels
+from .._kernels.dissection.subdomain import Subdomain
+from .executor import Executor
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,19 +92,19 @@ class Layout:
         return np.int32 if rows * columns < 2**31 else np.int64
 
 
-def assemble(sheet: Sheet, positions: Array, layout: Layout, shop: Workshop) -> Piece:
+def assemble(sheet: Sheet, positions: Array, layout: Layout, executor: Executor) -> Piece:
     """This rank's piece of the sum of the sheets in the layout's group, which that empties. All ranks call.
 
     `positions` says where each slot of the sheet stands in the layout.
     """
-    team, ranks = shop.team, layout.grid.ravel().tolist()
+    team, ranks = executor.team, layout.grid.ravel().tolist()
     rows, columns = layout.held_by(team.rank)
-    result = Piece.of(shop.zeros((shop.sides, len(columns), len(rows))), rows, columns)
-    starts, offsets, leaving = _deal(sheet, layout.places()[positions], layout, result, shop)
+    result = Piece.of(executor.zeros((executor.arithmetic.sides, len(columns), len(rows))), rows, columns)
+    starts, offsets, leaving = _deal(sheet, layout.places()[positions], layout, result, executor)
     parts = {rank: slice(starts[k], starts[k + 1]) for k, rank in enumerate(ranks) if starts[k] < starts[k + 1]}
     counts = team.exchange({rank: np.array([part.stop - part.start]) for rank, part in parts.items()}, np.int64)
-    places = {rank: shop.zeros(count[0], offsets.dtype) for rank, count in counts.items()}
-    arrived = {rank: shop.zeros((count[0], shop.sides)) for rank, count in counts.items()}
+    places = {rank: executor.zeros(count[0], offsets.dtype) for rank, count in counts.items()}
+    arrived = {rank: executor.zeros((count[0], executor.arithmetic.sides)) for rank, count in counts.items()}
     team.transfer({rank: offsets[part] for rank, part in parts.items()}, places)
     team.transfer({rank: leaving[part] for rank, part in parts.items()}, arrived)
     for rank in counts:
@@ -112,18 +112,21 @@ def assemble(sheet: Sheet, positions: Array, layout: Layout, shop: Workshop) -> 
     return result
 
 
-def _deal(sheet: Sheet, places: Array, layout: Layout, own: Piece, shop: Workshop) -> tuple[Array, Array, Array]:
+def _deal(sheet: Sheet, places: Array, layout: Layout, own: Piece, executor: Executor) -> tuple[Array, Array, Array]:
     """Add what stays to `own`. Returns where the entries for each rank of the grid begin, their offsets and values."""
     pieces, sheet.pieces = [piece for piece in sheet.pieces if len(piece.rows) and len(piece.columns)], []
-    counts, here = np.zeros(layout.grid.size, np.int64), layout.grid.ravel() == shop.team.rank
+    counts, here = np.zeros(layout.grid.size, np.int64), layout.grid.ravel() == executor.team.rank
     for piece in pieces:
         kernels.count_entries(piece.tops, places[piece.rows], places[piece.columns], counts)
     starts, own_rank = starts_of(counts * ~here), int(here.argmax()) if here.any() else -1
-    offsets, leaving = shop.zeros(starts[-1], layout.offset_type), shop.zeros((starts[-1], shop.sides))
-    cursors = starts.copy()
+    offsets, leaving = (
+        executor.zeros(starts[-1], layout.offset_type),
+        executor.zeros((starts[-1], executor.arithmetic.sides)),
+    )
+    cursors, kind = starts.copy(), executor.arithmetic.kind
     for piece in pieces:
         kernels.deal_entries(
-            shop.kind, piece.values, piece.starts, piece.tops, places[piece.rows], places[piece.columns], own_rank,
+            kind, piece.values, piece.starts, piece.tops, places[piece.rows], places[piece.columns], own_rank,
             own.values, cursors, offsets, leaving,
         )  # fmt: skip
     return starts, offsets, leaving

@@ -9,15 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._base.options import KINDS
-from ..._base.types import Array
-from ..._factor.choice import Imprecise
-from ..._kernels.dissection import pieces as kernels
-from ..._kernels.dissection.multifrontal import Eliminator
-from ..._kernels.lapack import Breakdown
-from ..parameters import PARAMETERS
-from ..workshop import Workshop
+from .._base.options import KINDS
+from .._base.types import Array
+from .._factor.choice import Imprecise
+from .._kernels.dissection import pieces as kernels
+from .._kernels.dissection.multifrontal import Eliminator
+from .._kernels.lapack import Breakdown
+from .executor import Executor
 from .groups import broadcast, grid_of
+from .levels import LevelLog
+from .parameters import PARAMETERS
 from .sheet import Layout, Piece, Sheet
 
 _ROWS_AT_A_TIME = 8  # that are dealt to one row of the grid
@@ -28,8 +29,9 @@ _FAILED = -1  # pivots of a panel
 class SharedFront:
     """Slots are positions in the front, whose first `candidates` are to be eliminated."""
 
-    def __init__(self, size: int, candidates: int, group: range, shop: Workshop) -> None:
-        self._shop, self._team, self._group, self._size = shop, shop.team, list(group), size
+    def __init__(self, size: int, candidates: int, group: range, executor: Executor, log: LevelLog) -> None:
+        self._executor, self._team, self._group, self._size = executor, executor.team, list(group), size
+        self._log = log
         grid, positions = grid_of(group, size * size // PARAMETERS.least_piece), np.arange(size)
         narrowest, widest = PARAMETERS.panel
         width = min(max(size // (PARAMETERS.panels_a_rank * grid.size), narrowest), widest)
@@ -41,7 +43,10 @@ class SharedFront:
         self._turns = _balanced_turns(size, self._panels, len(self.keepers))
         self.left: Array = positions[:0]  # after this rank's last panel
         self.eliminated: Array = positions[:0]  # by all its panels
-        self._waiting, self._columns = positions[:0].astype(np.int32), np.zeros((shop.sides, 0, size), shop.dtype)
+        self._waiting, self._columns = (
+            positions[:0].astype(np.int32),
+            np.zeros((executor.arithmetic.sides, 0, size), executor.arithmetic.dtype),
+        )
 
     def eliminate(self, eliminator: Eliminator, piece: Piece) -> Sheet:
         """Returns the Schur complement. If a keeper fails, it raises and the others return early."""
@@ -53,7 +58,7 @@ class SharedFront:
                 break
             self._update(eliminator, piece, panel.stop, keeper, *factors)
             holder, end = keeper, panel.stop
-            self._shop.report(end / self._panels[-1].stop)
+            self._log.report(end / self._panels[-1].stop)
         slots = np.concatenate([self._waiting, np.arange(end, self._size)]).astype(np.int32)
         rest = (own[own >= end] - end + len(self._waiting) for own in (piece.rows, piece.columns))
         sheet = Sheet(slots, [Piece.of(piece.block, *rest)])
@@ -63,11 +68,11 @@ class SharedFront:
 
     def _collect(self, piece: Piece, panel: range, keeper: int, holder: int) -> Array:
         """On the keeper, the waiting columns and then the panel's."""
-        team, shop, waiting = self._team, self._shop, len(self._waiting)
+        team, executor, waiting = self._team, self._executor, len(self._waiting)
         if waiting and holder != keeper and team.rank == holder:
             team.transfer({keeper: self._columns}, {})
         if waiting and holder != keeper and team.rank == keeper:
-            self._columns = shop.zeros((shop.sides, waiting, waiting + self._size - panel.start))
+            self._columns = executor.zeros((executor.arithmetic.sides, waiting, waiting + self._size - panel.start))
             team.transfer({}, {holder: self._columns})
         first, last = np.searchsorted(piece.columns, [panel.start, panel.stop])
         own = piece.block[:, first:last, np.searchsorted(piece.rows, panel.start) :]
@@ -76,9 +81,13 @@ class SharedFront:
             return own
         senders = self.layout.grid[:, self.layout.lines[1, panel.start]].tolist()
         rows = {rank: some[some >= panel.start] for rank, some in zip(senders, self.layout.members[0], strict=True)}
-        parts = {rank: shop.zeros((shop.sides, len(panel), len(rows[rank]))) for rank in senders if rank != keeper}
+        parts = {
+            rank: executor.zeros((executor.arithmetic.sides, len(panel), len(rows[rank])))
+            for rank in senders
+            if rank != keeper
+        }
         team.transfer({}, parts)
-        columns = shop.zeros((shop.sides, waiting + len(panel), waiting + self._size - panel.start))
+        columns = executor.zeros((executor.arithmetic.sides, waiting + len(panel), waiting + self._size - panel.start))
         if waiting:
             columns[:, :waiting] = self._columns
         for rank in senders:
@@ -92,7 +101,7 @@ class SharedFront:
         """The number of pivots and, on the keeper, L and (D U)^T beside the panel. None if the keeper has failed."""
         slots = np.concatenate([self._waiting, np.arange(panel.start, self._size)]).astype(np.int32)
         count = len(self._waiting) + len(panel)
-        news, diagonals = np.full(count + 1, _FAILED, np.int32), np.empty((2, count), self._shop.dtype)
+        news, diagonals = np.full(count + 1, _FAILED, np.int32), np.empty((2, count), self._executor.arithmetic.dtype)
         if self._team.rank == keeper:
             try:
                 news[0] = eliminator.eliminate_panel(columns, slots, diagonals)
@@ -108,7 +117,7 @@ class SharedFront:
             return pivots, columns, columns
         self.left, self.eliminated = slots[pivots:], np.append(self.eliminated, slots[:pivots])
         self._columns, lower = columns[:, pivots:, pivots:].copy(), columns[:, :pivots, count:]
-        return pivots, lower, _weighted(lower, diagonals[:, :pivots], self._shop.kind)
+        return pivots, lower, _weighted(lower, diagonals[:, :pivots], self._executor.arithmetic.kind)
 
     def _update(
         self, eliminator: Eliminator, piece: Piece, first: int, keeper: int, pivots: int, lower: Array, upper: Array
@@ -131,7 +140,9 @@ class SharedFront:
             part = parts.pop(keeper)
             team.transfer(parts, {})
         else:
-            part = np.empty((self._shop.sides, pivots, len(members[line])), self._shop.dtype)
+            part = np.empty(
+                (self._executor.arithmetic.sides, pivots, len(members[line])), self._executor.arithmetic.dtype
+            )
             team.transfer({}, {keeper: part} if team.rank == relays[line] else {})
         broadcast(team, lines[line].tolist(), relays[line], part)
         return part

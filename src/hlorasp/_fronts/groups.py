@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._parallel.halo import Halo
-from ..._parallel.team import Team
+from .._base.types import Array
+from .._parallel.halo import Halo
+from .._parallel.team import Team
 
 
 def height(size: int) -> int:

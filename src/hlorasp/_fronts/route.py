@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.types import Array
-from ..._factor.factor import Join
-from ..._parallel.halo import Halo, by_rank
-from ..stages import Chunk
-from ..workshop import PendingLevel, Workshop
-from .front import SharedFront
+from .._base.types import Array
+from .._factor.factor import Join
+from .._parallel.halo import Halo, by_rank
+from .._parallel.team import Team
+from .levels import Chunk, LevelLog, PendingLevel
+from .shared import SharedFront
 
 _NONE = np.zeros(0, np.int64)
 
@@ -37,9 +37,9 @@ def find(names: Array, wanted: Array) -> Array:
 class Route:
     """Its methods are collective."""
 
-    def __init__(self, shop: Workshop, names: Array, slots: Array) -> None:
+    def __init__(self, team: Team, log: LevelLog, names: Array, slots: Array) -> None:
         """It begins with the summands in these slots of the level below."""
-        self._shop, self._team, self._slots, self.names = shop, shop.team, slots.astype(np.int32), names
+        self._log, self._team, self._slots, self.names = log, team, slots.astype(np.int32), names
 
     def join_to(self, names: Array, targets: Array) -> Join:
         """The way to a level whose slots have `names`. The summands in hand go to the ranks `targets`."""
@@ -71,11 +71,11 @@ class Route:
             pair = group if before is None else range(before, keeper + 1, keeper - before)
             with self._team.among(pair if rank in pair else range(rank, rank + 1)):
                 self.enter(level, self.join_to(own, np.full(len(self.names), keeper)), own, slots)
-            self._shop.add_level(level)
+            self._log.add(level)
 
     def align(self) -> None:
         """Give all ranks as many levels, although fronts of one depth may differ in their numbers of keepers."""
-        levels = self._shop.levels
+        levels = self._log.levels
         ends = np.flatnonzero([not level.opens for level in levels]) + 1
         starts = np.append(0, ends[:-1])
         for at, missing in zip(starts[::-1], (self._team.max(ends - starts) - (ends - starts))[::-1], strict=True):
