@@ -22,23 +22,30 @@ class _Matching(NamedTuple):
 
 
 def match_to_diagonal(
-    matrix: Rows, sides: Sides, diagonal: Array, scaling: Scaling, pool: Pool
+    matrix: Rows, sides: Sides, diagonal: Array, scaling: Scaling, kept: Permutation | None, pool: Pool
 ) -> tuple[Permutation | None, Scaling]:
     """For each row the column that should be its diagonal, or None if pivoting will cope with the diagonal as it is.
 
     The matching maximizes the product of the entries. If the scaling leaves a matched entry small, the matching's
-    dual variables correct it.
+    dual variables correct it. One that is `kept` from another matrix with this pattern stays while it is good.
     """
     team, numbering = matrix.team, matrix.numbering
-    weak, starved = _count_starved(sides, diagonal, scaling)
-    if starved <= PARAMETERS.few_starved * weak:
-        return None, scaling
+    if kept is None:
+        weak, starved = _count_starved(sides, diagonal, scaling)
+        if starved <= PARAMETERS.few_starved * weak:
+            return None, scaling
+    else:
+        partners = numbering.to_local(kept.take(numbering.own_names()))
+        if team.all((_sizes_at(matrix, scaling, partners) >= PARAMETERS.weak_match).all()):
+            return kept, scaling
     columns, prices = _largest_product(matrix, scaling, pool)
     if prices is None:
         columns[columns < 0] = _unmatched_columns(numbering, columns)
     matching = Permutation.of(numbering, columns)
     if prices and team.max((prices[0] + matching.take(prices[1])).max(initial=0)) > -np.log(PARAMETERS.weak_match):
         scaling = _corrected(matrix, scaling, *prices)
+    if kept is not None and _are_good(_sizes_at(matrix, scaling, partners), PARAMETERS.weak_match, numbering):
+        return kept, scaling
     return matching if team.any((columns != numbering.own_names()).any()) else None, scaling
 
 
@@ -60,7 +67,9 @@ def pair_up(
     if matrix.team.size > 1:
         return None, scaling
     sizes = np.abs(diagonal) * scaling.rows * scaling.columns
-    if kept is not None and _count_weak(matrix, sizes, scaling.rows, kept) <= PARAMETERS.few_stale * matrix.count:
+    if kept is not None and _are_good(
+        np.maximum(sizes, _sizes_at(matrix, scaling, kept)), PARAMETERS.weak, matrix.numbering
+    ):
         return kept, scaling
     return transversal.pair_along_cycles(columns, sizes, PARAMETERS.weak), scaling
 
@@ -89,10 +98,16 @@ def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> list[int]
     return [int(total) for total in team.sum([len(weak), np.count_nonzero(supplies[weak] < PARAMETERS.least_supply)])]
 
 
-def _count_weak(matrix: Rows, diagonal: Array, scale: Array, mates: Array) -> int:
-    """Unknowns whose diagonal entry and whose link to their mate are both weak."""
-    links = np.abs(matrix.local()[np.arange(matrix.count), mates]) * scale * scale[mates]
-    return int(np.count_nonzero(np.maximum(diagonal, links) < PARAMETERS.weak))
+def _sizes_at(matrix: Rows, scaling: Scaling, columns: Array) -> Array:
+    """Of one scaled entry in each row. A column of -1 has none."""
+    entries = transversal.sizes_at(matrix.indptr, matrix.indices, matrix.data, columns)
+    sizes: Array = entries * scaling.rows * matrix.numbering.halo.extend(scaling.columns)[columns]
+    return sizes
+
+
+def _are_good(pivots: Array, least: float, numbering: Numbering) -> bool:
+    """Whether delaying the weak ones costs less than a new ordering."""
+    return bool(numbering.team.sum(np.count_nonzero(pivots < least)) <= PARAMETERS.few_stale * numbering.total)
 
 
 def _largest_product(matrix: Rows, scaling: Scaling, pool: Pool) -> _Matching:

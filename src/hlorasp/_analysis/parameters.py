@@ -8,7 +8,7 @@ class Parameters:
     weak: float = 0.1  # an equilibrated entry below this makes a doubtful pivot
     least_supply: float = 1.25  # strong neighbours that an unknown with a weak diagonal needs to itself
     few_starved: float = 0.03  # share of those with less, up to which their delays cost less than a matching
-    few_stale: float = 0.1  # share of the unknowns that kept pairs may fail, before a new ordering pays
+    few_stale: float = 0.03  # share of the unknowns that a kept matching may fail, before a new ordering pays
     cost_unit: float = 1 / 32  # the matching's logarithms are multiples of this, so that its sums are exact
     weak_match: float = 1e-3  # a matched entry below this calls for the matching's own scaling
     largest_scale: float = 1e250

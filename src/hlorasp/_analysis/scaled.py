@@ -18,6 +18,7 @@ from .._parallel.team import Team
 from .._parallel.threads import Pool
 from .._partition.repartition import better_layout, better_owners, looks_symmetric
 from . import scaling
+from .blocks import Blocks, Form, find_form, split
 from .fixed_rows import FixedRows, find_fixed_rows
 from .matching import match_to_diagonal, pair_up
 from .symmetry import Sides, both_sides, detect_symmetry, stays_symmetric, verify_symmetry
@@ -33,11 +34,13 @@ class Shape:
     columns: Permutation | None  # the matching to the diagonal
     fixed: Array | None  # rows
     mates: Array | None = None  # in 2 x 2 pivots
+    form: Form | None = None  # of a block triangular matrix
 
     def holds(self, old: Shape, team: Team) -> bool:
         """Whether an ordering for the old one serves. It lacks the columns of the rows that were fixed then."""
         covered = old.fixed is None or team.all(self.fixed is not None and np.isin(old.fixed, self.fixed).all())
-        return covered and self.columns is old.columns and (self.mates is None or self.mates is old.mates)
+        paired = self.mates is None or self.mates is old.mates
+        return covered and paired and self.columns is old.columns and self.form is old.form
 
 
 @dataclass(eq=False)
@@ -47,18 +50,20 @@ class Scaled:
     system: System
     kind: str
     traits: Traits
-    matrix: Rows  # A[:, columns], without the coupling of the fixed rows
+    matrix: Rows  # A[:, columns], without the coupling of the fixed rows or of the blocks
     scale: scaling.Scaling
     columns: Permutation | None
     fixed: FixedRows | None
     sides: Sides | None
     pool: Pool
     mates: Array | None = None  # of the unknowns, each of which is ordered next to its own
+    blocks: Blocks | None = None
     strict: bool = False  # a factor has proved unstable: pivots must be nearly the largest of their rows and columns
 
     @property
     def shape(self) -> Shape:
-        return Shape(self.columns, None if self.fixed is None else self.fixed.rows, self.mates)
+        form = None if self.blocks is None else self.blocks.form
+        return Shape(self.columns, None if self.fixed is None else self.fixed.rows, self.mates, form)
 
     def pattern(self) -> Rows:
         """The matrix on a symmetric pattern."""
@@ -89,25 +94,29 @@ class Scaled:
             unknowns = Placement(self.columns.places[inputs], pool.take(scale.columns, inputs), self.columns.move)
         elif scale.columns is not scale.rows:
             unknowns = Placement(inputs, pool.take(scale.columns, inputs))
-        return Factor(self.system.team, kind, equations, unknowns, levels, self.fixed)
+        return Factor(self.system.team, kind, equations, unknowns, levels, self.fixed, self.blocks)
 
 
 def scale_system(
-    system: System, options: Options, pool: Pool, shape: Shape | None = None, indefinite: bool = False
-) -> Scaled:
-    """With a `shape` the rows stay on their ranks, and its matching is used."""
-    sides = None
+    system: System, options: Options, pool: Pool, shape: Shape | None = None, indefinite: bool = False, *,
+    in_place: bool = False,
+) -> Scaled:  # fmt: skip
+    """With a `shape` the rows stay on their ranks, and it is kept as far as it suits the values.
+
+    `in_place` allows no matching and no blocks, and moves no rows.
+    """
+    sides, kept = None, shape or Shape(None, None)
     if options.kind not in ("auto", "general"):
         verify_symmetry(sides := both_sides(system.matrix, pool), system.dtype, options.kind, pool)
     may_move = system.team.size > 1 and shape is None and system.move is None and isinstance(options.partition, str)
+    may_move &= not in_place
     if may_move and looks_symmetric(system.matrix):  # then a matching pairs neighbours, and can come after the move
         may_move, move = False, better_layout(system.matrix, pool)
         system, sides = (system, sides) if move is None else (moved(system, move), None)
     fixed, matrix = find_fixed_rows(system.matrix)
     sides = sides if sides is not None and fixed is None else both_sides(matrix, pool)
     traits, diagonal = survey(matrix, sides, pool)
-    columns = None if shape is None else shape.columns
-    kind = "general" if columns is not None else _find_kind(options.kind, sides, traits, system.dtype, pool)
+    kind = "general" if kept.columns is not None else _find_kind(options.kind, sides, traits, system.dtype, pool)
     if kind == "spd":
         scale = scaling.to_unit_diagonal(diagonal, traits.sign, pool)
         if indefinite or not (traits.dominant or _could_be_definite(matrix, scale, pool)):
@@ -116,20 +125,30 @@ def scale_system(
         scale = scaling.equilibrate_symmetric(sides, diagonal, pool)
     if kind != "general" and options.kind == "auto":
         kind = kind if stays_symmetric(sides, system.dtype, kind, scale.columns, pool) else "general"
-    mates = None
+    mates = blocks = columns = None
     if kind in ("hermitian", "symmetric"):
-        mates, scale = pair_up(sides, diagonal, scale, None if shape is None else shape.mates, pool)
+        mates, scale = pair_up(sides, diagonal, scale, kept.mates, pool)
     if kind == "general":
+        form = kept.form
+        if shape is None and not in_place and sides.rows is not matrix and _may_split(system, options):
+            form = find_form(system.matrix, diagonal, 0 if fixed is None else len(fixed.rows))
+        if form is not None and (parts := split(system.matrix, form)):
+            fixed, (blocks, matrix) = None, parts
+            traits, diagonal = survey(matrix, sides := both_sides(matrix, pool), pool)
         scale = scaling.equilibrate_general(sides, pool)
-        if shape is None:
-            columns, scale = match_to_diagonal(matrix, sides, diagonal, scale, pool)
+        if not in_place:
+            columns, scale = match_to_diagonal(matrix, sides, diagonal, scale, kept.columns, pool)
     if columns is not None:
         matrix, sides = _permuted(matrix, columns), None
         scale = scaling.Scaling(scale.rows, columns.take(scale.columns))
-    scaled = Scaled(system, kind, traits, matrix, scale, columns, fixed, sides, pool, mates)
+    scaled = Scaled(system, kind, traits, matrix, scale, columns, fixed, sides, pool, mates, blocks)
     owners = better_owners(scaled.pattern()) if may_move else None
     del matrix, sides
     return scaled if owners is None else _redistributed(scaled, Halo.sending(system.team, owners))
+
+
+def _may_split(system: System, options: Options) -> bool:
+    return system.team.size == 1 and options.algorithm in ("auto", "dissection") and not options.of_paper
 
 
 def _permuted(matrix: Rows, columns: Permutation) -> Rows:

@@ -22,7 +22,7 @@ def is_stable(scaled: Scaled, factor: Factor, stats: Stats, pool: Pool) -> bool:
     matrix, scale = scaled.matrix, scaled.scale
     with np.errstate(all="ignore"):
         b = matrix.multiply(probe(matrix) * scale.columns, pool)
-        x = replace(factor, fixed=None).apply(b[:, None], False, pool)[:, 0]
+        x = replace(factor, fixed=None, blocks=None).apply(b[:, None], False, pool)[:, 0]
         return is_solution(scaled, x if scaled.columns is None else scaled.columns.take(x), b, stats.precision, pool)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from .._analysis.blocks import Blocks
 from .._analysis.fixed_rows import FixedRows
 from .._base.types import Array
 from .._kernels import vectors
@@ -21,6 +22,7 @@ from .._parallel.halo import Halo
 from .._parallel.permutation import count_cycles
 from .._parallel.team import Team
 from .._parallel.threads import Pool
+from .spans import Spans
 
 Run = Sweeper | Fronts  # consecutive clusters, or fronts
 
@@ -133,9 +135,16 @@ class Factor:
     unknowns: Placement
     levels: list[Level]
     fixed: FixedRows | None = None
+    blocks: Blocks | None = None
+
+    @cached_property
+    def _spans(self) -> Spans:
+        return Spans(self)
 
     def apply(self, b: Array, transposed: bool, pool: Pool) -> Array:
         """Solve with the factor or its transpose. `b` is a contiguous double-precision (rows, k) array."""
+        if self.blocks is not None:
+            return self._spans.solve(b, transposed, pool)
         if self.fixed is None:
             return self._apply_levels(b, transposed, pool)
         x = self._apply_levels(self.fixed.before(b, transposed, pool), transposed, pool)
@@ -205,9 +214,9 @@ class Factor:
 
     def slogdet(self) -> tuple[complex, float]:
         shares = [run.slogdet() for level in self.levels for run in level.runs()]
-        if self.fixed is not None:
-            pivots = self.fixed.diagonal * self.fixed.sign
-            shares.append((np.prod(pivots / np.abs(pivots)), np.log(np.abs(pivots)).sum()))
+        apart = self.blocks.pivots if self.blocks else self.fixed.diagonal * self.fixed.sign if self.fixed else None
+        if apart is not None:
+            shares.append((np.prod(apart / np.abs(apart)), np.log(np.abs(apart)).sum()))
         scales = np.concatenate([self.equations.scale, self.unknowns.scale])
         flips = np.count_nonzero(scales < 0) + _transpositions(self.equations, self.unknowns)
         phase = np.prod([share[0] for share in shares], dtype=complex) * (-1 if flips % 2 else 1)

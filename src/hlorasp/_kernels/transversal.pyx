@@ -175,6 +175,21 @@ def costs_of(int first, int last, const int64_t[::1] indptr, const int[::1] indi
                 out[e] = floor(0.5 - log(magnitude(values[e]) * rows[i] * columns[indices[e]]) / unit)
 
 
+def sizes_at(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values, const int[::1] columns):
+    """|A[i, columns[i]]| for each row i."""
+    result = np.zeros(columns.shape[0])
+    cdef double[::1] sizes = result
+    cdef int i
+    cdef int64_t e
+    with nogil:
+        for i in range(columns.shape[0]):
+            for e in range(indptr[i], indptr[i + 1]):
+                if indices[e] == columns[i]:
+                    sizes[i] = magnitude(values[e])
+                    break
+    return result
+
+
 def pair_along_cycles(const int[::1] columns, const double[::1] diagonal, double weak):
     """Each unknown's mate, or itself, from the matching of a symmetric matrix with these sizes on its diagonal.
 

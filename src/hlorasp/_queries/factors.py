@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis.scaled import Scaled, Shape, scale_system
+from .._analysis.scaled import Scaled, scale_system
 from .._base.options import Options
 from .._base.progress import Progress
 from .._base.stats import Stats
@@ -32,7 +32,7 @@ def drops_nothing(stats: Stats) -> bool:
 
 def scale_in_place(system: System, pool: Pool) -> Scaled:
     """Without a matching, and with every row on its rank."""
-    return scale_system(system, Options(), pool, Shape(None, None))
+    return scale_system(system, Options(), pool, in_place=True)
 
 
 def padded(matrix: Rows) -> Rows:
@@ -68,7 +68,7 @@ class Factory:
     @cached_property
     def _symbolic(self) -> Symbolic:
         known = self._origin.symbolic
-        fits = known is not None and known.shape.columns is None and not self._whole
+        fits = known is not None and known.shape.columns is None and known.shape.form is None and not self._whole
         return Symbolic(self.scaled.shape, dissection=known.dissection if known and fits else None)
 
     @cached_property

@@ -18,6 +18,7 @@ import scipy.sparse as sp
 from .._base.options import KINDS
 from .._base.types import Array, inverse_of, starts_of
 from .._factor.factor import Factor, Level, Run
+from .._factor.spans import without_ghosts
 from .._kernels.crew import Crew
 from .._kernels.dissection.symbolic import first_in_common
 from .._kernels.fronts import Fronts
@@ -61,7 +62,7 @@ class _Step:
         self.transforms = Transforms([run for run in level.runs() if isinstance(run, Sweeper)], kind, self._length)
         self._runs = [run for run in level.runs() if isinstance(run, Fronts)]
         self._headers = np.concatenate([np.zeros((0, 4), np.int32), *(run.headers for run in self._runs)])
-        self._slots = _slots_without_ghosts(level)
+        self._slots = np.concatenate([np.zeros(0, np.int32), *(slots for _, slots in without_ghosts(level))])
         self._parents, self._first = find_parents(self._headers, self._slots, self._length)
         self._given: dict[int, Block] = {}  # the boundaries of the fronts that have no parent
         self._read: dict[int, list[Block]] = defaultdict(list)
@@ -169,15 +170,3 @@ class _Step:
                 rows, columns = block.rows.coarse, block.columns.coarse
                 block.source = source = np.empty((len(rows), len(columns)), self._entries.dtype, order="F")
                 inverter.read(rows, columns, source)
-
-
-def _slots_without_ghosts(level: Level) -> Array:
-    """Of all fronts. A thread's ghost of a slot becomes that slot again."""
-    parts = [np.zeros(0, np.int32)]
-    for stage in level.stages:
-        names = np.arange(level.length, dtype=np.int32)
-        if stage.halo is not None:
-            names[stage.ghosts] = stage.halo.pull(names)
-        runs = (run for wave in stage.waves for task in wave for run in task)
-        parts += [names[run.slots] for run in runs if isinstance(run, Fronts)]
-    return np.concatenate(parts)

@@ -41,12 +41,13 @@ def selected_inverse(factored: Factored, pool: Pool, progress: Progress) -> Csr:
 
 
 def _suitable_factor(factored: Factored, pool: Pool, progress: Progress) -> Factored:
-    """A dissection whose fronts hold the entries, which they need not do after a matching or with fixed rows.
+    """A dissection whose fronts hold the entries, which they need not do after a matching, with fixed rows or blocks.
 
     An eps that the caller chose for a dissection stands. Any other is tightened until sampled columns are right.
     """
     stats, factor, chosen = factored.stats, factored.factor, factored.options.eps is not None
-    plain = factor.fixed is None and np.array_equal(factor.equations.indices, factor.unknowns.indices)
+    whole = factor.fixed is None and factor.blocks is None
+    plain = whole and np.array_equal(factor.equations.indices, factor.unknowns.indices)
     usable, factory = plain and stats.algorithm == "dissection", Factory(factored, pool, progress, whole=not plain)
     if drops_nothing(stats):
         return factored if usable and factored.exact else factory.make(0.0)

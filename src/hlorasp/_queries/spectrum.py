@@ -54,7 +54,7 @@ def distance_to_singular(factored: Factored, pool: Pool) -> float:
     """Of the equilibrated factor. A null pivot's noise grows with the matrix, so that it may have gone unnoticed."""
     if factored.stats.null_pivots:
         return 0.0
-    factor = replace(factored.factor, fixed=None)
+    factor = replace(factored.factor, fixed=None, blocks=None)
     rows, columns = scales(factor.equations), scales(factor.unknowns)
     return least_gain(factored.system.matrix, lambda x: factor.apply(x / rows, False, pool) / columns)
 
