@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._base.types import Array, inverse_of, starts_of
 from .._kernels import blocks as kernels
-from .._kernels import graph, transversal
+from .._kernels import graph
 from .._parallel.rows import LARGEST_INDEX, Rows
 from .parameters import PARAMETERS
 
@@ -72,10 +72,10 @@ def find_form(matrix: Rows, diagonal: Array, fixed: int) -> Form | None:
     if len(columns) > LARGEST_INDEX:
         return None
     if not diagonal.all():
-        matching = transversal.cheapest_matching(matrix.indptr, columns, np.zeros(len(columns)))[0]
-        if (matching < 0).any():
+        flipped = matrix.with_data(np.ones(len(columns), bool)).local().tocsc()
+        if (found := kernels.complete_matching(matrix.indptr, columns, flipped.indptr, flipped.indices)) is None:
             return None
-        columns = inverse_of(matching)[columns]
+        matching, columns = found, inverse_of(found)[columns]
     links = sp.csr_array((np.empty(len(columns)), columns, matrix.indptr.astype(np.int32)), shape=(n, n))
     labels = connected_components(links, connection="strong")[1]  # numbered as the search completes them
     if n - np.bincount(labels).max() - fixed <= PARAMETERS.least_split * n:

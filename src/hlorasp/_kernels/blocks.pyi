@@ -2,6 +2,7 @@ from typing import Any
 
 from .._base.types import Array
 
+def complete_matching(indptr: Array, indices: Array, starts: Array, rows: Array) -> Array | None: ...
 def count_stages(
     indptr: Array, indices: Array, rows: Array, row_blocks: Array, column_blocks: Array, large: Array
 ) -> Array | None: ...

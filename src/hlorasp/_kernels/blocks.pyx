@@ -17,6 +17,54 @@ cdef enum:
 cdef double LEAST_ENTRY = 1e-300  # whose reciprocal is safe
 
 
+cdef void measure_distances(const int[::1] starts, const int[::1] rows, const int* column_of, const int* row_of,
+                            int* distance, int* queue) noexcept nogil:
+    """The rows that must move on before each column is free, or n if none can. The pattern is given by columns."""
+    cdef int j, e, head = 0, tail = 0, n = starts.shape[0] - 1
+    for j in range(n):
+        distance[j], queue[tail] = 0 if row_of[j] < 0 else n, j
+        tail += row_of[j] < 0
+    while head < tail:
+        for e in range(starts[queue[head]], starts[queue[head] + 1]):
+            j = column_of[rows[e]]
+            if j >= 0 and distance[j] == n:
+                distance[j], queue[tail] = distance[queue[head]] + 1, j
+                tail += 1
+        head += 1
+
+
+def complete_matching(const int64_t[::1] indptr, const int[::1] indices, const int[::1] starts, const int[::1] rows):
+    """Each row's column in a pattern that is given by rows and by columns, or None. By pushing and relabelling: a free
+    row takes the column that seems nearest to a free one, and frees the row that held it."""
+    cdef int i, j, best, nearest, second, head = 0, n = indptr.shape[0] - 1, free = n
+    cdef int64_t e, work = 0
+    result = np.full(n, -1, np.int32)
+    cdef int[::1] column_of = result, row_of = result.copy(), waiting = np.arange(n, dtype=np.int32)
+    cdef int[::1] distance = np.zeros(n, np.int32), queue = np.empty(n, np.int32)
+    with nogil:
+        while free:
+            if work > indptr[n]:
+                measure_distances(starts, rows, &column_of[0], &row_of[0], &distance[0], &queue[0])
+                work = 0
+                poll()
+            i, best, nearest, second = waiting[head], -1, n, n
+            for e in range(indptr[i], indptr[i + 1]):
+                j = indices[e]
+                if distance[j] < nearest:
+                    best, nearest, second = j, distance[j], nearest
+                else:
+                    second = min(second, distance[j])
+            if best < 0:
+                break
+            if row_of[best] < 0:
+                free -= 1
+            else:
+                column_of[row_of[best]], waiting[(<int64_t>head + free) % n] = -1, row_of[best]
+            column_of[i], row_of[best], distance[best] = best, i, min(second + 1, n)
+            head, work = head + 1 if head + 1 < n else 0, work + indptr[i + 1] - indptr[i]
+    return None if free else result
+
+
 def count_stages(const int64_t[::1] indptr, const int[::1] indices, const int[::1] rows, const int[::1] row_blocks,
                  const int[::1] column_blocks, const int[::1] large):
     """For each block, the most large ones in a chain of dependencies that ends with it. `rows` go block by block.
