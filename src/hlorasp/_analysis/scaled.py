@@ -129,8 +129,9 @@ def scale_system(
     if kind in ("hermitian", "symmetric"):
         mates, scale = pair_up(sides, diagonal, scale, kept.mates, pool)
     if kind == "general":
-        form = kept.form
-        if shape is None and not in_place and sides.rows is not matrix and _may_split(system, options):
+        # A symmetric pattern can be reducible only by way of zeros on the diagonal.
+        form, lopsided = kept.form, sides.rows is not matrix or 2 * np.count_nonzero(diagonal) <= matrix.count
+        if shape is None and not in_place and lopsided and _may_split(system, options):
             form = find_form(system.matrix, diagonal, 0 if fixed is None else len(fixed.rows))
         if form is not None and (parts := split(system.matrix, form)):
             fixed, (blocks, matrix) = None, parts
@@ -148,7 +149,8 @@ def scale_system(
 
 
 def _may_split(system: System, options: Options) -> bool:
-    return system.team.size == 1 and options.algorithm in ("auto", "dissection") and not options.of_paper
+    alone = system.team.size == 1 and system.rows > 0
+    return alone and options.algorithm in ("auto", "dissection") and not options.of_paper
 
 
 def _permuted(matrix: Rows, columns: Permutation) -> Rows:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.types import Array
 from .._kernels import sparse
+from .._kernels.balance import rescale
 from .._parallel.rows import Rows
 from .._parallel.team import Team
 from .._parallel.threads import Pool
@@ -48,15 +49,15 @@ def equilibrate_symmetric(sides: Sides, diagonal: Array, pool: Pool) -> Scaling:
     else:
         rows, columns = _balance_logarithms(sides, pool)
         scale = np.sqrt(rows) * np.sqrt(columns)
-    return _balance_norms(sides, scale, True, pool)
+    return _balance_norms(sides, scale, True)
 
 
 def equilibrate_general(sides: Sides, pool: Pool) -> Scaling:
     """The units of the equations never matter. Those of the unknowns are trusted unless they prove far apart: a flow
     has the same entries as diffusion in wildly graded units, and is better left in its own."""
-    scaling = _balance_norms(sides, np.ones(sides.rows.count), False, pool)
+    scaling = _balance_norms(sides, np.ones(sides.rows.count), False, while_comparable=True)
     if are_far_apart(scaling.columns, sides.rows.team):
-        return _balance_norms(sides, _balance_logarithms(sides, pool).columns, False, pool)
+        return _balance_norms(sides, _balance_logarithms(sides, pool).columns, False)
     return scaling
 
 
@@ -65,27 +66,22 @@ def are_far_apart(scales: Array, team: Team) -> bool:
     return bool(largest / _COMPARABLE_UNITS > -smallest)
 
 
-def _balance_norms(sides: Sides, start: Array, symmetric: bool, pool: Pool) -> Scaling:
+def _balance_norms(sides: Sides, start: Array, symmetric: bool, *, while_comparable: bool = False) -> Scaling:
     """Bring the largest entry of every row and column near one, from the column scales `start`.
 
     Many scalings do that, and most spoil the compression. Balancing the sums first leads towards a unique one.
     """
-    matrix, flipped = sides.rows, sides.rows.with_data(sides.transposed)
+    matrix, flipped, halo = sides.rows, sides.rows.with_data(sides.transposed), sides.rows.numbering.halo
     rows, columns = start if symmetric else np.ones(matrix.count), start
     # A long row of entries near one would pile up in the coarse unknowns, and pass for growth there.
-    crowding = np.sqrt(np.maximum(1, (matrix.indptr[1:] - matrix.indptr[:-1]) / HUB_DEGREE))
-    for summed, excess in ((True, 1), (False, crowding)):
+    for crowd in (0, HUB_DEGREE):
         for number in range(_PASSES_IF_FAR):
-            norms = excess * rows * matrix.row_norms(pool, columns, summed=summed)
-            if symmetric:
-                rows = columns = rows * _reciprocal(np.sqrt(norms))
-            else:
-                rows = rows * _reciprocal(norms)
-                norms = excess * columns * flipped.row_norms(pool, rows, summed=summed)
-                columns = columns * _reciprocal(norms)
-            off = matrix.team.max(max(norms.max(initial=1), 1 / norms.min(initial=1, where=norms > _SMALLEST_NORM)))
-            if off < (_BALANCED if number < _PASSES else _FAR):
+            rows, off = rescale(matrix, rows, halo.extend(columns), crowd, symmetric)
+            columns, off = (rows, off) if symmetric else rescale(flipped, columns, halo.extend(rows), crowd, False)
+            if matrix.team.max(off) < (_BALANCED if number < _PASSES else _FAR):
                 break
+            if while_comparable and are_far_apart(columns, matrix.team):
+                return Scaling(rows, columns)
     return Scaling(rows, columns)
 
 
