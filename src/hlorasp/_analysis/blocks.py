@@ -84,7 +84,7 @@ def find_form(matrix: Rows, diagonal: Array, fixed: int) -> Form | None:
 
 
 def split(matrix: Rows, form: Form) -> tuple[Blocks, Rows] | None:
-    """The blocks, and the matrix that is left to factor. None if this has not the form, or a small block is singular."""
+    """The blocks, and the matrix that is left to factor. None if it lacks the form, or a small block is singular."""
     labels, column_labels, sizes = form.labels, np.empty_like(form.labels), np.bincount(form.labels)
     column_labels[form.matching], large = labels, (sizes > form.small).astype(np.int32)
     rows = graph.group(labels, len(sizes))[1]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis.scaled import Scaled, scale_system
+from .._analysis.scaled import Scaled, Shape, scale_system
 from .._base.options import Options
 from .._base.progress import Progress
 from .._base.stats import Stats
@@ -44,8 +44,8 @@ def padded(matrix: Rows) -> Rows:
 
 
 def scale_whole(system: System, pool: Pool) -> Scaled:
-    """So that no row is set aside as fixed, and the fronts hold the pattern of A^T even after a matching."""
-    scaled = scale_system(replace(system, matrix=padded(system.matrix)), Options(), pool)
+    """So that no row is set aside, fixed or in a block, and the fronts hold the pattern of A^T even after a matching."""
+    scaled = scale_system(replace(system, matrix=padded(system.matrix)), Options(), pool, Shape(None, None))
     return replace(scaled, system=system, matrix=padded(scaled.matrix), sides=None)
 
 

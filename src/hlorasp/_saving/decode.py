@@ -20,6 +20,7 @@ from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
 from .._parallel.rows import Numbering, Rows
 from .._parallel.team import Team
+from .blocks import decode_blocks
 
 
 def decode(tree: Any, team: Team) -> Factored:
@@ -46,6 +47,7 @@ def decode(tree: Any, team: Team) -> Factored:
     factor = Factor(
         team, stats.kind, placements[0], placements[1], levels, _fixed_rows(tree.get("fixed_sign", 0), matrix)
     )
+    factor = replace(factor, blocks=decode_blocks(tree.get("blocks"), matrix, stats.kind))
     return Factored(system, options, factor, stats, None)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from .._factor.factor import Join, Level, Stage
 from .._factor.factored import Factored
 from .._parallel.halo import Halo
+from .blocks import encode_blocks
 
 SAVED_OPTIONS = (
     "eps", "rank", "truncation", "kind", "cluster_size", "partition", "near_nullspace", "precision", "threads",
@@ -30,6 +31,7 @@ def encode(factored: Factored) -> dict[str, Any]:
         "unknowns": {"indices": factor.unknowns.indices, "scale": factor.unknowns.scale},
         "matching": _halo(factor.unknowns.move),
         "fixed_sign": 0 if factor.fixed is None else factor.fixed.sign,
+        "blocks": encode_blocks(factor.blocks),
         "levels": [_level(level) for level in factor.levels],
         "options": {name: getattr(factored.options, name) for name in SAVED_OPTIONS},
         "stats": asdict(factored.stats),
