@@ -86,7 +86,7 @@ def test_every_answer_is_as_good_as_the_condition_allows(family, seed):
         pytest.skip("nearly singular")
 
     assert error(hlorasp.solve(A, b, rtol=max(bound / 100, 1e-13)), inverse @ b) < bound * 10
-    for algorithm in ("dissection",):
+    for algorithm in ("dissection", "lorasp"):
         f = hlorasp.factorize(A, eps=0, algorithm=algorithm, threads=1)
         assert error(f.apply(b), inverse @ b) < bound
         assert error(f.apply(b, trans="H"), inverse.conj().T @ b) < bound

@@ -44,7 +44,7 @@ def padded(matrix: Rows) -> Rows:
 
 
 def scale_whole(system: System, pool: Pool) -> Scaled:
-    """So that no row is set aside, fixed or in a block, and the fronts hold the pattern of A^T even after a matching."""
+    """So that no row or block is set aside, and the fronts hold the pattern of A^T even after a matching."""
     scaled = scale_system(replace(system, matrix=padded(system.matrix)), Options(), pool, Shape(None, None))
     return replace(scaled, system=system, matrix=padded(scaled.matrix), sides=None)
 
