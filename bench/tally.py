@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -12,6 +13,7 @@ from unittest.mock import patch
 
 from hlorasp._dissection.ranks import separators
 from hlorasp._fronts.executor import Executor
+from hlorasp._fronts.levels import LevelLog
 from hlorasp._lorasp.account import Account
 from hlorasp._lorasp.level import Elimination
 from hlorasp._parallel.rows import Rows
@@ -114,18 +116,20 @@ def _charging_tasks() -> AbstractContextManager[Any]:
 def tallying_dissection() -> Iterator[defaultdict[int, list[Reading]]]:
     """Yield each rank's readings after the analysis and each level. The ordering within a rank is not charged."""
     readings: defaultdict[int, list[Reading]] = defaultdict(list)
-    begin, add_level = Executor.__init__, Executor.add
+    begin, add_level = Executor.__init__, LevelLog.add
+    own = threading.local()  # each rank is a thread
     send_band = separators._send_band
 
     def counted_begin(executor: Any, *arguments: Any) -> None:
         begin(executor, *arguments)
-        readings[executor.team.rank].append(end_stage(executor.team))
+        own.team = executor.team
+        readings[own.team.rank].append(end_stage(own.team))
 
-    def counted_level(executor: Any, level: Any) -> None:
-        add_level(executor, level)
-        executor.team.work(clusters=len(level.ranks))
+    def counted_level(log: Any, level: Any) -> None:
+        add_level(log, level)
+        own.team.work(clusters=len(level.ranks))
         if not level.opens:
-            readings[executor.team.rank].append(end_stage(executor.team))
+            readings[own.team.rank].append(end_stage(own.team))
 
     def counted_band(graph: Any, *arguments: Any) -> Any:
         table, neighbours = send_band(graph, *arguments)
@@ -133,7 +137,8 @@ def tallying_dissection() -> Iterator[defaultdict[int, list[Reading]]]:
         return table, neighbours
 
     with (
-        patch.multiple(Executor, __init__=counted_begin, add_level=counted_level),
+        patch.object(Executor, "__init__", counted_begin),
+        patch.object(LevelLog, "add", counted_level),
         _charging_tasks(),
         patch.object(separators, "_send_band", counted_band),
     ):

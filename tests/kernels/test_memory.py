@@ -14,7 +14,7 @@ import systems
 from hlorasp import gallery
 from hlorasp._kernels.memory import Budget
 from hlorasp._kernels.sweep import Sweeper
-from hlorasp._plan import attempts
+from hlorasp._plan import memory as planned_memory
 from scripts import succeeds
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -47,7 +47,7 @@ def test_memory_limit_is_kept(algorithm):
 )
 def test_each_allocation_may_fail(name, threads, options, monkeypatch):
     A, budgets = systems.make(name, (16, 14) if "cluster_size" in options else (9, 8, 7)), []
-    monkeypatch.setattr(attempts, "Budget", lambda limit: budgets.append(Budget(limit, countdown)) or budgets[-1])
+    monkeypatch.setattr(planned_memory, "Budget", lambda limit: budgets.append(Budget(limit, countdown)) or budgets[-1])
     # Every one of them in a normal build. The checked build makes so many more that it takes strides.
     for countdown in itertools.chain(range(1000), itertools.count(1000, 101)):
         try:

@@ -16,7 +16,7 @@ from hlorasp._dissection.ranks.places import _best_places
 from hlorasp._factor.choice import Imprecise
 from hlorasp._fronts.parameters import PARAMETERS as FRONTS
 from hlorasp._fronts.shared import SharedFront
-from hlorasp._plan import attempts
+from hlorasp._plan import memory as planned_memory
 
 pytestmark = pytest.mark.mpi
 
@@ -214,10 +214,10 @@ def test_a_keeper_that_loses_its_pivots_sends_all_to_double_precision(comm, layo
 
 
 def test_an_allocation_may_fail_anywhere(comm, layout, monkeypatch):
-    A, budget = gallery.poisson((10, 10, 10)), attempts.Budget
+    A, budget = gallery.poisson((10, 10, 10)), planned_memory.Budget
     for power in itertools.count():
         countdown = 3**power if comm.rank == comm.size - 1 else -1
-        monkeypatch.setattr(attempts, "Budget", lambda limit, n=countdown: budget(limit, n))
+        monkeypatch.setattr(planned_memory, "Budget", lambda limit, n=countdown: budget(limit, n))
         try:
             dissect(layout(A), A, eps=0.1)
             break

@@ -51,11 +51,11 @@ def test_bad_and_differing_options(comm, rows, last):
 
 @pytest.mark.parametrize("schedule", ["async", "bulk"])
 def test_allocation_failing_at_any_point(comm, rows, last, monkeypatch, schedule):
-    from hlorasp._plan import attempts
+    from hlorasp._plan import memory as planned_memory
 
-    budget = attempts.Budget
+    budget = planned_memory.Budget
     for power in itertools.count():
-        monkeypatch.setattr(attempts, "Budget", lambda limit, n=3**power: budget(limit, n if last else -1))
+        monkeypatch.setattr(planned_memory, "Budget", lambda limit, n=3**power: budget(limit, n if last else -1))
         try:
             hlorasp.factorize(rows, cluster_size=8, comm=comm, schedule=schedule)
             break
