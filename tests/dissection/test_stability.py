@@ -105,3 +105,30 @@ def test_every_answer_is_as_good_as_the_condition_allows(family, seed):
         update = dense[np.ix_(keep, rest)] @ np.linalg.solve(inner, dense[np.ix_(rest, keep)])
         difference = hlorasp.schur_complement(A, keep) - (dense[np.ix_(keep, keep)] - update)
         assert abs(difference).max() < bound * max(abs(update).max(), abs(dense).max())
+
+
+def on_a_torus(first, second, m=40):
+    """The matrix and its eigenvalues."""
+    parts = periodic(m, first), periodic(m, second)
+    across, along = (np.fft.fft(part[[0]].toarray()[0]) for part in parts)
+    return sp.csr_array(sp.kronsum(*parts)), across[:, None] + along
+
+
+def test_a_border_does_not_grow_along_a_chain():
+    A = sp.csr_array(periodic(400, [0.3, -0.5, -0.9, -1.0, 0.6]))
+    f = hlorasp.factorize(A, eps=0)
+    assert not f._factored.discarded
+    assert f.slogdet()[1] == pytest.approx(np.log(abs(np.fft.fft(A[[0]].toarray()))).sum(), abs=1e-11)
+
+
+def test_an_unstable_factor_is_made_again():
+    A, _ = on_a_torus([-0.1, 0.3, 0.2], [0.1, -0.2, 0.3])
+    f, x = hlorasp.factorize(A, eps=0), np.random.default_rng(0).random(1600)
+    assert abs(A @ (f.apply(A @ x) - x)).max() < 5e-14
+
+
+def test_the_recursion_of_the_inverse_gets_small_multipliers():
+    A, eigenvalues = on_a_torus([0.3, -0.7, 0.3], [-0.4, 0.25, -0.4])
+    inverse, condition = np.fft.ifft2(1 / eigenvalues).real, abs(eigenvalues).max() / abs(eigenvalues).min()
+    diagonal = hlorasp.factorize(A, eps=0).selected_inverse().diagonal()
+    assert abs(diagonal - inverse[0, 0]).max() < 30 * np.finfo(float).eps * condition * abs(inverse).max()

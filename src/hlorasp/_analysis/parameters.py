@@ -14,8 +14,9 @@ class Parameters:
     largest_scale: float = 1e250
     small_block: int = 64  # unknowns of a diagonal block that is factored as a dense matrix
     least_split: float = 0.01  # share of the unknowns outside the largest block, from which the blocks are used
-    stable_double: float = 1e-12  # the backward error of an exact factor; a threshold of 0.05 mostly leaves 1e-14
-    stable_single: float = 5e-4
+    stable: float = 1000  # unit roundoffs: the backward error that an exact factor may have
+    stable_growth: float = 40  # and more of them for each square root of its unknowns
+    last_resort: float = 100  # times both, for a factor whose pivots were strict already
 
 
 PARAMETERS = Parameters()

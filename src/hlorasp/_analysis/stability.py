@@ -36,5 +36,7 @@ def is_solution(scaled: Scaled, x: Array, b: Array, precision: str, pool: Pool) 
     sums = np.maximum(np.abs(rows) * matrix.row_norms(pool, columns, summed=True), 1)
     parts = rows * (b - matrix.multiply(x, pool)) / sums, x / columns
     residual, size = matrix.team.max([np.nan_to_num(np.abs(part).max(initial=0), nan=np.inf) for part in parts])
-    tolerance = PARAMETERS.stable_double if precision == "double" else PARAMETERS.stable_single
+    roundoffs = PARAMETERS.stable + PARAMETERS.stable_growth * matrix.numbering.total**0.5
+    tolerance = roundoffs * 2.0 ** (-53 if precision == "double" else -24)
+    tolerance *= PARAMETERS.last_resort if scaled.strict else 1
     return bool(residual <= tolerance * size < np.inf)

@@ -70,9 +70,8 @@ def schur_complement(A: Matrix, keep: ArrayLike) -> Array:
         scaled = _scale(system, kept, pool)
         exact = Choice("dissection", 0.0, False)
         for strict in (False, True):
-            executor = Executor(
-                system.team, Arithmetic.of(scaled.kind, system.dtype, exact, strict), Budget(None), pool
-            )
+            scaled.strict, arithmetic = strict, Arithmetic.of(scaled.kind, system.dtype, exact, strict)
+            executor = Executor(system.team, arithmetic, Budget(None), pool)
             if (S := _eliminate(scaled, kept, executor, LevelLog(progress))) is not None:
                 break
         else:
@@ -133,9 +132,8 @@ def _eliminate(scaled: Scaled, kept: Array, executor: Executor, log: LevelLog) -
     del subdomain
     getrf = lapack.zgetrf if F.dtype.kind == "c" else lapack.dgetrf  # unlike lu_factor, it does not warn
     pivots = getrf(F[:delayed, :delayed])[:2] if delayed else None
-    factor = scaled.factor(
-        KINDS[executor.arithmetic.kind], [log.levels[0].finished(KINDS[executor.arithmetic.kind])], executor.pool
-    )
+    kind = KINDS[executor.arithmetic.kind]
+    factor = scaled.factor(kind, [log.levels[0].finished(kind)], executor.pool)
     if not _is_stable(scaled, factor, slots, executor):
         return None
     _require_regular(scaled, factor, executor, slots[:delayed], slots[delayed:], pivots)

@@ -50,7 +50,8 @@ def _suitable_factor(factored: Factored, pool: Pool, progress: Progress) -> Fact
     plain = whole and np.array_equal(factor.equations.indices, factor.unknowns.indices)
     usable, factory = plain and stats.algorithm == "dissection", Factory(factored, pool, progress, whole=not plain)
     if drops_nothing(stats):
-        return factored if usable and factored.exact else factory.make(0.0)
+        tame = stats.kind == "spd" or (factored.symbolic is not None and factored.symbolic.strict)
+        return factored if usable and factored.exact and tame else _strict_factor(factory)
     if usable and (chosen or _is_accurate(factored, pool)):
         return factored
     eps = min(_EPS, (stats.eps or 1) * (_TIGHTENING if usable else 1))
@@ -59,6 +60,12 @@ def _suitable_factor(factored: Factored, pool: Pool, progress: Progress) -> Fact
             return factored
         del factored
         eps *= _TIGHTENING
+    return _strict_factor(factory)
+
+
+def _strict_factor(factory: Factory) -> Factored:
+    """The recursion multiplies its errors by L and by U, so it needs smaller multipliers than a solve does."""
+    factory.scaled.strict = True
     return factory.make(0.0)
 
 
