@@ -73,13 +73,13 @@ class Join:
 
     def up(self, below: Array, length: int) -> Array:
         y = np.zeros((length, below.shape[1]), below.dtype)
-        vectors.scatter(0, len(self.places), self.places, None, below.take(self.kept, axis=0), y)
+        vectors.scatter(self.places, None, below.take(self.kept, axis=0), y)
         if self.halo.offers or len(self.sent):
             self.halo.push(below.take(self.sent, axis=0), y)
         return y
 
     def down(self, y: Array, below: Array) -> None:
-        vectors.scatter(0, len(self.kept), self.kept, None, y.take(self.places, axis=0), below)
+        vectors.scatter(self.kept, None, y.take(self.places, axis=0), below)
         if self.halo.offers or len(self.sent):
             below[self.sent] = self.halo.pull(y)
 
@@ -157,16 +157,16 @@ class Factor:
         b = b if source.move is None else source.move.pull(b)
         rows, x = len(b), np.empty_like(b)
         y = np.empty((self.levels[0].length, b.shape[1]), b.dtype)
-        pool.over_rows(vectors.gather, rows, source.indices, source.scale, b.conj() if conjugated else b, y)
+        vectors.gather(source.indices, source.scale, b.conj() if conjugated else b, y)
         self._cycle(0, y, transposed, pool)
-        pool.over_rows(vectors.scatter, rows, target.indices, target.scale, y, x)
+        vectors.scatter(target.indices, target.scale, y, x)
         x = x if target.move is None else target.move.push_back(x, rows)
         return x.conj() if conjugated else x
 
     def forward(self, b: Array, pool: Pool) -> Array:
         """The first half of `apply`, from equations to slots, without the fixed rows' coupling."""
         y = np.empty((self.levels[0].length, b.shape[1]), b.dtype)
-        pool.over_rows(vectors.gather, len(b), self.equations.indices, self.equations.scale, b, y)
+        vectors.gather(self.equations.indices, self.equations.scale, b, y)
         self._cycle(0, y, False, pool, "forward")
         return y[: len(b)]
 
@@ -175,7 +175,7 @@ class Factor:
         y, x = np.empty((self.levels[0].length, slots.shape[1]), slots.dtype), np.empty(slots.shape, slots.dtype)
         y[: len(x)] = slots
         self._cycle(0, y, False, pool, "backward")
-        pool.over_rows(vectors.scatter, len(x), self.unknowns.indices, self.unknowns.scale, y, x)
+        vectors.scatter(self.unknowns.indices, self.unknowns.scale, y, x)
         return x if self.unknowns.move is None else self.unknowns.move.push_back(x, len(x))
 
     def _cycle(self, number: int, y: Array, transposed: bool, pool: Pool, only: str = "") -> None:
@@ -204,9 +204,9 @@ class Factor:
             return
         here = below if level.fold is None else level.fold.pull(below[outputs])
         y = np.empty((level.length, below.shape[1]), below.dtype)
-        pool.over_rows(vectors.gather, len(sources), sources, None, here, y)
+        vectors.gather(sources, None, here, y)
         self._cycle(number, y, transposed, pool, only)
-        pool.over_rows(vectors.scatter, len(sources), sources, None, y, here)
+        vectors.scatter(sources, None, y, here)
         if level.fold is not None:
             coarse = np.zeros((len(outputs), y.shape[1]), y.dtype)
             level.fold.push(here, coarse)
