@@ -8,6 +8,7 @@ from ._api.plot import plot
 from ._api.scatter import scatter
 from ._api.scipy import factorized, spsolve
 from ._api.solve import solve
+from ._api.solver import Solver
 from ._base.errors import AccuracyWarning, ConvergenceError, HloraspError, SingularMatrixError
 from ._base.result import Result
 from ._io import read_matrix, read_vector
@@ -22,6 +23,7 @@ __all__ = [
     "HloraspError",
     "Result",
     "SingularMatrixError",
+    "Solver",
     "analyze",
     "factorize",
     "factorized",

@@ -12,7 +12,8 @@ from .._factor.choice import DIAGONAL
 from .._factor.factored import Symbolic, own_options
 from .._parallel.resources import resources
 from .._parallel.team import team_of
-from .._plan.attempts import Attempts, factor_successor, with_advice
+from .._plan.attempts import Attempts, factor_for_later, factor_successor, with_advice
+from .._plan.reuse import carry_over
 from .factorization import Factorization
 
 if TYPE_CHECKING:
@@ -64,6 +65,30 @@ class Analysis:
         assert self._symbolic.pattern is not None
         with resources(self._symbolic.pattern.team, self._options) as (pool, progress):
             return Factorization(factor_successor(A, self._symbolic, self._options, pool, progress))
+
+
+class LastAnalysis:
+    """`factorize` for an adapter, which reuses the last analysis where the pattern and the options repeat.
+
+    It holds no factor and no values. Several threads may call it at once.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[object, Symbolic | None] = None, None
+
+    def factorize(self, A: Matrix, **keywords: Any) -> Factorization:
+        team = team_of(keywords.pop("comm", None))
+        with team.together():
+            options = Options.from_keywords(keywords)
+            with resources(team, options) as (pool, progress):
+                system = read_system(A, team, pool)
+                options, (last, known) = own_options(options, system), self._last
+                key = team.comm, options.shared(), options.near_nullspace is None
+                alike = team.all(key == last and isinstance(options.partition, str))
+                system, known = carry_over(system, known if alike else None)
+                factored = factor_for_later(system, options, pool, progress, known)
+        self._last = key, factored.symbolic
+        return Factorization(factored)
 
 
 def analyze(A: Matrix, **options: Unpack[OptionKeywords]) -> Analysis:

@@ -80,9 +80,9 @@ class Pattern:
         return self.team.all(all(a is b or np.array_equal(a, b) for a, b in zip(*pairs, strict=True)))
 
     def entries_beyond(self, matrix: Rows) -> int:
-        """Nonzero ones, on all ranks."""
-        own = self.matrix.with_data(np.ones(len(self.matrix.indices), bool))
-        return int(self.team.sum((matrix.with_data(matrix.data != 0).to_scipy() > own.to_scipy()).nnz))
+        """Stored ones, on all ranks."""
+        new, own = (one.with_data(np.ones(len(one.indices), bool)).to_scipy() for one in (matrix, self.matrix))
+        return int(self.team.sum((new > own).nnz))
 
 
 def in_layout(system: System, pattern: Pattern) -> System:

@@ -29,6 +29,7 @@ class Symbolic:
     pattern: Pattern | None = None  # none where the analysis is not handed out
     plans: tuple[Plan, ...] = ()
     dissection: Dissection | None = None
+    outgrown: Dissection | None = None  # of an earlier pattern, whose order may serve for this one
     vertex_level: VertexLevel | None = None
     coarse: Symbolic | None = None  # of the vertices' problem
     strict: bool = False  # pivoting was needed

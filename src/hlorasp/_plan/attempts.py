@@ -24,6 +24,7 @@ from .._dissection import build as dissection
 from .._factor.choice import DIAGONAL, Choice, Hopeless, Imprecise, Indefinite, Unstable
 from .._factor.factor import Factor
 from .._factor.factored import Discarded, Factored, Symbolic
+from .._iterate.parameters import FIRST_VERDICT
 from .._iterate.system import DEFAULT_MAXITER, Problem, iterate, trial_problem
 from .._kernels.lapack import Breakdown
 from .._kernels.memory import Budget
@@ -141,7 +142,6 @@ class Attempts:
         """Go on from a factor that was handed out, and has proved too loose."""
         self.factored, self.result, self._choice = failed, result, failed.choice
         self._discarded = list(failed.discarded)
-        self.tighten()
         return self
 
     def solve(self, problem: Problem) -> tuple[Factored, Result]:
@@ -159,14 +159,15 @@ class Attempts:
         patience, most = self.planner.patience(self._choice, self.factored.stats)
         if most < (DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter):
             problem = replace(problem, maxiter=int(most))
-        self.result = iterate(self.factored, problem, "auto", self._pool, progress, patience)
+        verdict = PARAMETERS.vertex_verdict if self._choice.algorithm == "pmultigrid" else FIRST_VERDICT
+        self.result = iterate(self.factored, problem, "auto", self._pool, progress, patience, verdict)
         if self._probes_late and not self.result.converged and not self._is_stable(self.factored):
             del self.factored, self.result
             self._make(self._stricter(self._choice))
             return self.settles(problem, progress)
         return patience is None or settled(self.result, problem)
 
-    def tighten(self) -> None:
+    def tighten(self) -> Attempts:
         stats, result, planner = self.factored.stats, self.result, self.planner
         del self.factored, self.result
         cost = planner.cost(self._choice, stats) + result.iterations * planner.costs.iteration(Forecast.of(stats))
@@ -176,6 +177,7 @@ class Attempts:
         )
         self._discard(made, cause, "tightening", cost)
         self._make(planner.tighter(made if made.eps == 0 else self._choice))
+        return self
 
     def _plan(self, scaled: Scaled, symbolic: Symbolic) -> None:
         options, problem, self._scaled = self._options, self._problem, scaled
@@ -272,7 +274,7 @@ class Attempts:
 
     def _coarse_attempts(self, system: System, modes: Array | None, room: int | None) -> Attempts:
         """The cycle around the coarse factor corrects its rounding, so single precision is enough."""
-        given, (system, symbolic) = self._options, carry_over(system, self.planner.symbolic.coarse)
+        given, (system, symbolic) = self._options, carry_over(system, self.planner.symbolic.coarse, may_grow=True)
         options = replace(
             given, algorithm="auto", kind="auto", near_nullspace=modes, memory_limit=room, progress=None,
             precision="single" if given.precision == "auto" else given.precision,

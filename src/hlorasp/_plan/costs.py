@@ -74,8 +74,12 @@ class Costs:
     def flops_in(self, seconds: float, *, single: bool) -> float:
         return seconds / (PRICES.flop * self._parts**2 * (1 if single else 2))
 
-    def ordering(self) -> float:
-        return PRICES.ordered_node * self._unknowns + PRICES.ordered_link * self._links
+    def scaling(self) -> float:
+        return PRICES.start + self._parts * PRICES.scaled_link * self._links
+
+    def ordering(self, nodes: float = 0, links: float = 0) -> float:
+        """Of a graph, by default that of the unknowns."""
+        return PRICES.ordered_node * (nodes or self._unknowns) + PRICES.ordered_link * (links or self._links)
 
     def by_width(self, width: float) -> float:
         """The least that an exact factor in single precision takes, if the graph has that width."""
@@ -107,7 +111,7 @@ class Costs:
         column = size * PARAMETERS.mesh_entries[not plane] * (math.log2(nodes) if plane else nodes ** (1 / 3))
         entries = self._sides * unknowns * column
         flops = PARAMETERS.mesh_flops * entries * column
-        ordering = PRICES.ordered_node * nodes + PRICES.ordered_link * links / size**2
+        ordering = self.ordering(nodes, links / size**2)
         seconds, nbytes = (
             self._parts * (PRICES.flop * self._parts * flops + PRICES.entry * entries),
             4 * self._parts * entries,

@@ -40,7 +40,7 @@ class Kept:
         def work() -> tuple[Factored, Result]:
             held = self._held() + (self._held(failed) if failed is not self.first else 0)
             attempts = Attempts(failed.system, failed.options, pool, progress, failed.symbolic, problem, held)
-            return attempts.resume(failed, result).solve(problem)
+            return attempts.resume(failed, result).tighten().solve(problem)
 
         return with_advice(work)
 

@@ -14,6 +14,8 @@ class Prices:
     compressing: float = 3.0  # a compressed dissection, over its fronts alone
     ordered_link: float = 0.2e-6
     ordered_node: float = 1e-6
+    scaled_link: float = 8e-9  # all that comes before the ordering
+    start: float = 1e-3
     lorasp_link: float = 0.4e-6
     lorasp_start: float = 0.03
     vertex_link: float = 0.03e-6  # the smoother and the coarse matrix
@@ -76,6 +78,22 @@ class Parameters:
     least_patience: int = 8
     vertex_verdict: int = 10  # after which the vertex level's rate counts
     usual_patience: int = 120  # where the next attempt has no price yet
+
+    # A sequence of systems
+    most_growth: float = (
+        0.2  # of the entries: a pattern with more beyond the analysed one, or with that share fewer, is new
+    )
+    stale_verdict: int = 4  # iterations after which the factor of an earlier matrix is judged, at least
+    stake: float = 0.05  # of a step's cost, which may be lost on that factor
+    analysis_share: float = 0.25  # of a factor's cost: what reusing the analysis saves, at least
+    forgetting: float = 1.2  # by which the change that was too much for an old factor grows, each time it is heeded
+    review: int = 8  # factors after which the choice is made anew
+    recent_solutions: int = 3  # from which a first guess is built for a new matrix
+    guess_basis: int = 12  # and the most for an unchanged one
+    least_novelty: float = 1e-12  # of a solution beside the others
+    worth_guessing: float = 0.75  # the share of the squared load that a guess must explain
+    banded_entries: int = 400_000  # of one small matrix, solved again and again by its band, before a factor is kept
+    always_banded: int = 2000  # entries
 
 
 PRICES, PARAMETERS = Prices(), Parameters()

@@ -14,6 +14,7 @@ from .._analysis.scaled import Scaled
 from .._base.options import Options
 from .._base.stats import Stats
 from .._dissection.build import Dissection, analyse
+from .._dissection.growth import reuse_order
 from .._factor.choice import DIAGONAL, SINGLE_FROM, Choice
 from .._factor.factored import Symbolic, is_final
 from .._kernels.dissection.symbolic import width_of
@@ -42,6 +43,11 @@ class Planner:
 
     @property
     def dissection(self) -> Dissection:
+        if self.symbolic.dissection is None and (known := self.symbolic.outgrown) is not None:
+            kept = reuse_order(known, self._scaled, self._memory.budget(), self._pool)
+            before, now = (self.costs.dissection(one, self._exact(single=True)).seconds for one in (known, kept))
+            pays = now - before <= self.costs.ordering(len(kept.tree.nodes.sizes), len(kept.tree.nodes.links.indices))
+            self.symbolic = replace(self.symbolic, dissection=kept) if pays else replace(self.symbolic, outgrown=None)
         if (made := self.symbolic.dissection) is None:
             compressed = (self._options.algorithm == "dissection" and self._options.eps != 0) or bool(self._options.eps)
             made = analyse(self._scaled, self._memory.budget(), self._pool, must_split=compressed)
