@@ -25,6 +25,7 @@ import systems
 from hlorasp import gallery
 from hlorasp._base.options import Options
 from hlorasp._petsc.database import scalar_options
+from hlorasp._plan import planner
 from hlorasp.petsc import Preconditioner
 from launching import mpiexec
 
@@ -252,6 +253,20 @@ def changed_matrix():
     wider = A + sp.csr_array(([1.0], ([0], [n - 1])), shape=A.shape)  # on rank 0 alone
     ksp.setOperators(petsc_matrix(wider))
     assert_solves(ksp, wider)
+
+
+@case
+def repeated_pattern():
+    A = gallery.convection((9, 7, 5))
+    with mock.patch.object(planner, "analyse", wraps=planner.analyse) as analyse:
+        ksp = solver(petsc_matrix(A), "preonly", Preconditioner(eps=0, algorithm="dissection"))
+        for shift in range(3):
+            shifted = A + shift * sp.eye_array(A.shape[0])
+            ksp.setOperators(petsc_matrix(shifted))
+            assert_solves(ksp, shifted)
+        if WORLD.size == 1:
+            assert_solves(solver(petsc_matrix(A), "preonly", Preconditioner(eps=0, algorithm="dissection")), A)
+    assert analyse.call_count == 1
 
 
 @case

@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ._api.factorization import Factorization, factorize
+from ._adapters.analyses import factorize
+from ._api.factorization import Factorization
 from ._base.errors import HloraspError
 from ._base.options import Options
 from ._base.types import Trans

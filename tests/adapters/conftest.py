@@ -4,17 +4,26 @@ import weakref
 
 import pytest
 
-import hlorasp
-from hlorasp._adapters import inverse, triplets
+from hlorasp._adapters import analyses, inverse, triplets
+from hlorasp._plan import planner
+
+
+@pytest.fixture(autouse=True)
+def orderings(monkeypatch):
+    """A list that grows whenever a pattern is ordered, in adapters that know no pattern from earlier tests."""
+    calls, order = [], planner.analyse
+    monkeypatch.setattr(analyses, "_analyses", {})
+    monkeypatch.setattr(planner, "analyse", lambda *arguments, **more: calls.append(1) or order(*arguments, **more))
+    return calls
 
 
 @pytest.fixture
 def factorizations(monkeypatch):
-    """Weak references to the factorizations that the adapters make from scratch."""
+    """Weak references to the factorizations that the adapters make, other than by `refactor`."""
     made = []
 
     def factorize(A, **options):
-        factorization = hlorasp.factorize(A, **options)
+        factorization = analyses.factorize(A, **options)
         made.append(weakref.ref(factorization))
         return factorization
 

@@ -111,6 +111,15 @@ def test_time_steps_share_a_factorization_for_each_matrix(compiled, factorizatio
     assert len(factorizations) == 2
 
 
+@eager_and_compiled
+def test_a_design_loop_orders_once(compiled, orderings, factorizations):
+    gradient = compiled(jax.grad(loss_of(with_bcoo)))
+    for step in range(3):
+        values = VALUES * (1 + random("d", len(VALUES), seed=step) / 50)
+        assert_close(gradient(values, B), jax.grad(loss_of(with_dense))(values, B))
+    assert (len(orderings), len(factorizations)) == (1, 3)
+
+
 def test_duplicates_and_padding():
     places = np.concatenate([PLACES[::-1], PLACES[:9], [[N, N], [0, N]]])
     values = jnp.concatenate([VALUES[::-1], jnp.ones(11)])

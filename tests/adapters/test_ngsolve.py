@@ -98,7 +98,7 @@ def test_update_fills_entries_that_were_zero(mesh, one_triangle, factorizations)
     assert len(factorizations) == 1
 
 
-def test_newton(mesh, factorizations):
+def test_newton(mesh, orderings):
     space = ng.H1(mesh, order=2, dirichlet=".*")
     u, v = space.TnT()
     a = ng.BilinearForm(((1 + u**2) * grad(u) * grad(v) - 20 * v) * dx)
@@ -106,7 +106,18 @@ def test_newton(mesh, factorizations):
     for solution, name in (ours, "hlorasp"), (theirs, "umfpack"):
         assert ng.solvers.Newton(a, solution, inverse=name, printing=False)[0] == 0
     assert_close(ours.vec.FV().NumPy(), theirs.vec.FV().NumPy())
-    assert factorizations
+    assert len(orderings) == 1
+
+
+def test_a_new_inverse_after_each_assembly_orders_once(mesh, orderings, factorizations):
+    u, v = ng.H1(mesh, order=2, dirichlet="left").TnT()
+    step = ng.Parameter(1)
+    a = ng.BilinearForm((u * v + step * grad(u) * grad(v)) * dx)
+    for length in (1, 0.1, 0.01):
+        step.Set(length)
+        load = load_for(a.Assemble())
+        assert_close(applied(inverse_of(a, "hlorasp"), load), applied(inverse_of(a, "sparsecholesky"), load))
+    assert (len(orderings), len(factorizations)) == (1, 3)
 
 
 @pytest.mark.parametrize("kind", ["direct", "bddc"])

@@ -44,6 +44,17 @@ def test_transposes_and_conjugates_share_the_factorization(matrix_type, vector_t
     assert len(factorizations) == 1
 
 
+def test_a_solver_for_each_frequency_orders_once(orderings, factorizations):
+    b = random("D", 120)
+    for frequency in (0.1, 1, 10):
+        A = matrix("D").tocsr()
+        A.setdiag(A.diagonal() + 1j * frequency)
+        Ainv = Solver(A)
+        assert_close(Ainv @ b, np.linalg.solve(A.toarray(), b))
+        Ainv.clean()
+    assert (len(orderings), len(factorizations)) == (1, 3)
+
+
 def test_a_false_hint_changes_nothing():
     A = matrix("d")
     b = random("d", A.shape[0])

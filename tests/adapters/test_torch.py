@@ -191,6 +191,13 @@ def test_the_factorization_goes_with_the_graph(factorizations):
     assert factorizations[0]() is None
 
 
+def test_a_training_loop_orders_once(orderings, factorizations):
+    for step in range(3):
+        system = coo, PATTERN.data * (1 + random("d", PATTERN.nnz, seed=step) / 50), B.numpy()
+        assert_close(solution_and_gradients(solve, *system)[1], solution_and_gradients(dense_solve, *system)[1])
+    assert (len(orderings), len(factorizations)) == (1, 3)
+
+
 def test_integers_count_as_float64():
     A, b = coo((100 * VALUES).long()), (100 * B).long()
     assert_close(solve(A, b), dense_solve(A.double(), b))
