@@ -1,11 +1,15 @@
-"""Skips for what a platform lacks."""
+"""Skips for what Windows lacks. Those for MPI's launcher are in launching.py."""
 
-import os
+import sys
 
 import pytest
 
+# By a word in the test's name.
+WINDOWS_LACKS = {"_fork": "fork", "private_file": "file modes", "foreign_launcher": "a wheel of mpich"}
+
 
 def pytest_collection_modifyitems(items):
-    for item in items:
-        if "fork" in item.name and not hasattr(os, "fork"):
-            item.add_marker(pytest.mark.skip(reason="Windows cannot fork"))
+    for item in items if sys.platform == "win32" else ():
+        for word, feature in WINDOWS_LACKS.items():
+            if word in item.name:
+                item.add_marker(pytest.mark.skip(reason=f"Windows lacks {feature}"))

@@ -158,7 +158,7 @@ def test_quota(tmp_path, version, root, own, quotas, expected):
     groups = f"0::{own}\n" if version == 2 else f"4:cpu,cpuacct:{own}\n3:cpuset:/elsewhere\n0::/\n"
     source = "cgroup2 cgroup2 rw" if version == 2 else "cgroup cgroup rw,cpu,cpuacct"
     folder = str(mount).replace(" ", r"\040")
-    (tmp_path / "cgroup").write_text(groups)
+    (tmp_path / "cgroup").write_bytes(groups.encode())
     (tmp_path / "mountinfo").write_text(
         f"23 1 8:1 / / rw - ext4 /dev/sda1 rw\n33 23 0:30 {root} {folder} rw,relatime shared:9 - {source}\n"
     )

@@ -135,7 +135,7 @@ def viewed(ksp):
     ksp.view(viewer)
     viewer.destroy()
     ksp.comm.barrier()
-    text = Path("view.txt").read_text()
+    text = Path("view.txt").read_text(encoding="utf-8")
     ksp.comm.barrier()
     return text
 
@@ -453,7 +453,7 @@ def viewers():
 
 @case
 def manual():
-    text = (Path(__file__).parents[1] / "docs" / "petsc.md").read_text()
+    text = (Path(__file__).parents[1] / "docs" / "petsc.md").read_text(encoding="utf-8")
     (block,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     variables = {}
     exec(block, variables)

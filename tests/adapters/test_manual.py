@@ -10,7 +10,7 @@ from small_systems import assert_close
 
 from test_examples import figures
 
-PAGE = (Path(__file__).parents[2] / "docs/packages.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/packages.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", PAGE, re.MULTILINE | re.DOTALL))
 
 
