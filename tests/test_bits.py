@@ -10,6 +10,7 @@ from hlorasp import gallery
 THREADS = 1, 2, 7, 64
 CASES = {
     "exact": (lambda: gallery.vc_poisson((30, 28, 26)), {"eps": 0}),
+    "large-fronts": (lambda: gallery.elasticity((19, 18, 18)), {"eps": 0, "precision": "single"}),
     "exact-saddle": (lambda: systems.make("saddle", (24, 22, 20)), {"eps": 0}),
     "exact-general": (lambda: systems.make("complex-general", (20, 20, 18)), {"eps": 0}),
     "compressed": (lambda: gallery.elasticity((16, 15, 14)), {"eps": 0.02, "algorithm": "dissection"}),

@@ -60,6 +60,8 @@ cdef extern from "simd/simd.h" nogil:
         const void* values
         int parts
         int conjugated
+        int top
+        int bottom
 
     ctypedef struct Simd:
         const char* name

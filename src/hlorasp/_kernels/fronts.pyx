@@ -9,7 +9,8 @@ from libc.stdint cimport int64_t
 from .dense cimport Trapezoid, simd
 from .lapack cimport gemm_onto, solve_from_right
 from .layout cimport FrontHeader, front_values
-from .memory cimport Arena, Budget, address_of, attend, drain, take
+from .memory cimport Arena, Budget, Ledger, address_of, attend, drain, take
+from .runtime cimport parallel_for, thread_count, thread_number
 from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, Kind, column, complex64, complex128, conjugate, copy, is_double,
                        magnitude, mirror, parts_of, real_part, scalar, sides_of, times, wide)
 from .waves cimport Run
@@ -17,6 +18,8 @@ from .waves cimport Run
 cdef enum:
     BLOCK = 48      # columns that are unpacked at a time for several right-hand sides
     ROWS = 512      # and their rows
+    PANEL = 288     # columns of a large front whose triangle is one thread's
+    LARGE = 1 << 19  # rows times pivots
     FEW = 3         # right-hand sides that are faster one by one
     PADDING = 8     # numbers that the vectorized loops may touch behind a vector
 
@@ -39,6 +42,9 @@ cdef struct Pass:
     int stride          # of a slot in the vector
     void* x             # width x size: the front's part of the vector
     void* block         # ROWS x BLOCK
+    int thread          # whose block that is
+    int columns         # of a panel, in one job of the backward sweep
+    Ledger* ledger
 
 
 cdef void apply_diagonal(Kind kind, int pivots, const scalar* d, int width, wide* x) noexcept nogil:
@@ -82,20 +88,19 @@ cdef void unpack(const Trapezoid* t, int first, int last, int top, int bottom, c
             target[2 * i + 1] = -target[2 * i + 1]
 
 
-cdef void substitute_many(const Pass* p, const Trapezoid* t, const scalar* values, wide* x) noexcept nogil:
+cdef void substitute_many(const Pass* p, const Trapezoid* t, const scalar* values, wide* x, wide* block) noexcept nogil:
     """The right-hand sides are the rows of x, so L^-1 acts as L^-T from the right."""
-    cdef int number, band, first, last, top, rows, blocks = (t.pivots + BLOCK - 1) // BLOCK
-    cdef wide* block = <wide*>p.block
+    cdef int number, first, last, top, rows, blocks = (t.pivots + BLOCK - 1) // BLOCK
     cdef wide* own
     for number in range(blocks):
         first = BLOCK * (number if p.forwards else blocks - 1 - number)
         last, own = min(first + BLOCK, t.pivots), column(x, p.width, first)
-        if p.forwards:
+        if p.forwards and not t.top:
             unpack(t, first, last, first, last, values, <double*>block)
             solve_from_right(c"T", p.width, last - first, block, own)
-        for band in range((t.size - last + ROWS - 1) // ROWS):
-            top = last + band * ROWS
-            rows = min(<int>ROWS, t.size - top)
+        top = t.top if t.top else last
+        while top < t.bottom:
+            rows = min(<int>ROWS, t.bottom - top)
             unpack(t, first, last, top, top + rows, values, <double*>block)
             if p.forwards:
                 gemm_onto(-1, c"N", c"T", p.width, rows, last - first, own, p.width, block, rows,
@@ -103,9 +108,81 @@ cdef void substitute_many(const Pass* p, const Trapezoid* t, const scalar* value
             else:
                 gemm_onto(-1, c"N", c"N", p.width, last - first, rows, column(x, p.width, top), p.width, block, rows,
                           own, p.width)
-        if not p.forwards:
+            top += rows
+        if not p.forwards and not t.top:
             unpack(t, first, last, first, last, values, <double*>block)
             solve_from_right(c"N", p.width, last - first, block, own)
+
+
+# The columns first .. last of a front's L.
+cdef struct Panel:
+    const Pass* p
+    const Trapezoid* whole
+    bint is_double
+    int first
+    int last
+
+
+cdef int substitute_part(const Panel* panel, int first, int last, int top, int bottom, void* block) except -1 nogil:
+    """With L[top:bottom, first:last], where `top` is `first`, or at least `last`."""
+    cdef const Pass* p = panel.p
+    cdef Trapezoid t = panel.whole[0]
+    cdef double* x = <double*>p.x + <int64_t>first * p.width * t.parts
+    cdef int64_t skipped = <int64_t>first * (2 * t.size - first - 1) // 2 * t.parts
+    t.values = <char*>t.values + skipped * (sizeof(double) if panel.is_double else sizeof(float))
+    t.size, t.pivots, t.top, t.bottom = t.size - first, last - first, top - first, bottom - first
+    if p.width == 1:
+        simd().substitute[panel.is_double](&t, p.forwards, x)
+    elif t.parts == 1 and panel.is_double:
+        substitute_many(p, &t, <double*>t.values, x, <double*>block)
+    elif t.parts == 1:
+        substitute_many(p, &t, <float*>t.values, x, <double*>block)
+    elif panel.is_double:
+        substitute_many(p, &t, <complex128*>t.values, <complex128*>x, <complex128*>block)
+    else:
+        substitute_many(p, &t, <complex64*>t.values, <complex128*>x, <complex128*>block)
+    return 0
+
+
+cdef int below_panel(const void* context, int index) except -1 nogil:
+    """Forwards a job has some of the rows below the panel, and backwards some of its columns."""
+    cdef const Panel* panel = <const Panel*>context
+    cdef const Pass* p = panel.p
+    cdef int top = panel.last + index * ROWS, first = panel.first + index * p.columns, size = panel.whole.size
+    cdef Arena arena = Arena(p.ledger, NULL, NULL, 0, 0, 0, 0)
+    cdef void* block = p.block
+    try:
+        if p.width > 1 and thread_number() != p.thread:
+            block = take(&arena, ROWS * BLOCK, sizeof(complex128))
+        if p.forwards:
+            substitute_part(panel, panel.first, panel.last, top, min(top + ROWS, size), block)
+        else:
+            substitute_part(panel, first, min(first + p.columns, panel.last), panel.last, size, block)
+    finally:
+        drain(&arena)
+    return 0
+
+
+cdef int substitute_front(const Pass* p, const Trapezoid* t, bint in_double) except -1 nogil:
+    """A large front goes a panel at a time, and threads share the rows below each. With one right-hand side that
+    changes no sum of the forward sweep, which a single thread therefore streams whole."""
+    cdef Panel panel = Panel(p, t, in_double, 0, t.pivots)
+    cdef int number, jobs, count = (t.pivots + PANEL - 1) // PANEL
+    if <double>t.size * t.pivots < LARGE or (p.forwards and p.width == 1 and thread_count() == 1):
+        return substitute_part(&panel, 0, t.pivots, 0, t.size, p.block)
+    for number in range(count):
+        panel.first = PANEL * (number if p.forwards else count - 1 - number)
+        panel.last = min(panel.first + PANEL, t.pivots)
+        if p.forwards:
+            substitute_part(&panel, panel.first, panel.last, panel.first, panel.last, p.block)
+        jobs = (t.size - panel.last + ROWS - 1) // ROWS
+        if jobs and not p.forwards:
+            jobs = (panel.last - panel.first + p.columns - 1) // p.columns
+        parallel_for(below_panel, &panel, jobs,
+                     (12.0 + 2 * p.width) * t.parts * (panel.last - panel.first) * (t.size - panel.last))
+        if not p.forwards:
+            substitute_part(&panel, panel.first, panel.last, panel.first, panel.last, p.block)
+    return 0
 
 
 cdef inline void gather(const Pass* p, const int* slots, int first, int last, const wide* vector) noexcept nogil:
@@ -126,8 +203,8 @@ cdef inline void scatter(const Pass* p, const int* slots, int count, wide* vecto
             copy(p.width, column(<wide*>p.x, p.width, i), column(vector, p.stride, slots[i]))
 
 
-cdef void step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots, const scalar* values,
-               wide* vector) noexcept nogil:
+cdef int step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots, const scalar* values,
+              wide* vector) except -1 nogil:
     """x = L^-1 x forwards, and x = U^-1 D^-1 x backwards. Transposed, L and U^T change places."""
     cdef wide* x = <wide*>p.x
     cdef int moved = h.moved if p.forwards != p.transposed else 0
@@ -135,15 +212,12 @@ cdef void step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots,
     if kind == GENERAL and p.forwards == p.transposed:
         lower += (front_values(h, 1) - 2 * h.pivots)
     cdef Trapezoid t = Trapezoid(h.size, h.pivots, lower, parts_of(values),
-                                 parts_of(values) == 2 and kind <= HERMITIAN and not p.forwards)
+                                 parts_of(values) == 2 and kind <= HERMITIAN and not p.forwards, 0, h.size)
     gather(p, slots + h.size, 0, moved * p.forwards, vector)
     gather(p, slots, moved * p.forwards, h.size, vector)
     if not p.forwards:
         apply_diagonal(kind, h.pivots, values, p.width, x)
-    if p.width == 1:
-        simd().substitute[is_double(values)](&t, p.forwards, <double*>x)
-    else:
-        substitute_many(p, &t, lower, x)
+    substitute_front(p, &t, is_double(values))
     if p.forwards and kind == DEFINITE:
         apply_diagonal(kind, h.pivots, values, p.width, x)
     if p.forwards:
@@ -152,6 +226,7 @@ cdef void step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots,
         scatter(p, slots + h.size, moved, vector)
     else:
         scatter(p, slots, h.pivots, vector)
+    return 0
 
 
 cdef int sweep(Arena* arena, const Arrays* run, Pass* p, const scalar* values, wide* vector) except -1 nogil:
@@ -159,6 +234,7 @@ cdef int sweep(Arena* arena, const Arrays* run, Pass* p, const scalar* values, w
     cdef const FrontHeader* h
     cdef const int* slots = run.slots if p.forwards else run.slots + run.nslots
     p.width = 1 if p.stride <= FEW else p.stride
+    p.thread, p.columns, p.ledger = thread_number(), BLOCK // 2 if p.width == 1 else BLOCK, arena.ledger
     p.x = take(arena, <int64_t>p.width * run.largest + PADDING, sizeof(wide))
     p.block = take(arena, ROWS * BLOCK if p.width > 1 else 0, sizeof(wide))
     values += 0 if p.forwards else run.nvalues
@@ -234,7 +310,7 @@ cdef class Fronts(Run):
 
     cdef int substitute(self, void* vector, int width, bint forwards, bint transposed) except -1 nogil:
         cdef const Arrays* run = &self.run
-        cdef Pass p = Pass(forwards, transposed and run.kind == GENERAL, 0, width, NULL, NULL)
+        cdef Pass p = Pass(forwards, transposed and run.kind == GENERAL, 0, width, NULL, NULL, 0, 0, NULL)
         cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 1e8)
         try:
             if self.dtype == "f":

@@ -10,6 +10,7 @@ cdef int over_rows(RowJob job, const void* context, int rows, double flops) exce
 cdef int parallel_graph(Job job, const void* context, int count, const int64_t* starts, const int* successors,
                         double flops) except -1 nogil
 cpdef int thread_number() noexcept nogil
+cdef int thread_count() except -1 nogil
 cdef int poll() except -1 nogil
 
 cdef enum:

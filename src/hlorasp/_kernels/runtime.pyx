@@ -275,15 +275,23 @@ cdef void serve(Thread* t, Group* own) noexcept nogil:
     unlock()
 
 
+cdef int thread_count() except -1 nogil:
+    """Of the call in hand. While it is traced, there is no limit."""
+    cdef const Call* call = NULL if current_thread == NULL else (<Thread*>current_thread).call
+    if call == NULL or call.traced:
+        return 1 if call == NULL else MOST_PIECES
+    if call.size == 0:
+        with gil:
+            (<Session>call.session).size
+    return call.size
+
+
 cdef int helpers_for(const Thread* t, int count, double flops) except -1 nogil:
     """The threads beside this one that pay. Workers are started as they are first needed."""
     cdef int wanted = <int>min(count - 1.0, sqrt(flops / WAKING) - 1)
-    if wanted < 1 or t == NULL or t.call == NULL:
+    if wanted < 1 or t == NULL or t.call.traced:
         return 0
-    if t.call.size == 0:
-        with gil:
-            (<Session>t.call.session).size
-    wanted = min(wanted, t.call.size - 1)
+    wanted = min(wanted, thread_count() - 1)
     # Within a job, other groups keep workers busy too.
     cdef int needed = wanted if t.within == NULL else t.call.size - 1
     if load_acquire(&started) < needed:

@@ -67,6 +67,7 @@ typedef struct {
     const void *values;
     int parts; /* real numbers in an entry */
     int conjugated;
+    int top, bottom; /* the rows in hand: from 0, or from `pivots` or later to leave out the triangle */
 } Trapezoid;
 
 /* Index 0 takes float blocks, index 1 double blocks. */

@@ -13,7 +13,7 @@ template <class S, int PARTS> struct Substitution {
     using L = Lanes<double>;
     using Vector = L::Vector;
     const S *values;
-    int size;
+    int size, top, bottom;
     double sign; // of the imaginary parts of the entries
     double *x;
 
@@ -47,7 +47,7 @@ template <class S, int PARTS> struct Substitution {
         Vector straight[WIDE], crossed[WIDE];
         UNROLLED for (int k = 0; k < WIDE; ++k) {
             c[k] = column(j + k);
-            UNROLLED for (int i = k + 1; i < WIDE; ++i) subtract(c[k] + PARTS * (j + i), j + k, j + i);
+            UNROLLED for (int i = k + 1; i < WIDE; ++i) if (!top) subtract(c[k] + PARTS * (j + i), j + k, j + i);
             const double real = x[PARTS * (j + k)], imaginary = x[PARTS * (j + k) + PARTS - 1];
             straight[k] = PARTS == 1 ? L::splat(real) : alternating(real, sign * real);
             crossed[k] = alternating(imaginary, -sign * imaginary);
@@ -61,13 +61,18 @@ template <class S, int PARTS> struct Substitution {
             }
             return PARTS == 2 ? sum + swapped(other) : sum;
         };
-        int i = PARTS * (j + WIDE);
+        int i = PARTS * (top ? top : j + WIDE);
         auto coming = reinterpret_cast<uintptr_t>(c[WIDE - 1] + PARTS * size) + STREAM_AHEAD;
-        for (; i + L::WIDTH <= PARTS * size; i += L::WIDTH, coming += WIDE * L::WIDTH * sizeof(S)) {
-            fetch<WIDE>(coming);
+        const bool whole = !top && bottom == size;
+        for (; i + L::WIDTH <= PARTS * bottom; i += L::WIDTH, coming += WIDE * L::WIDTH * sizeof(S)) {
+            if (whole)
+                fetch<WIDE>(coming);
+            else
+                fetch_below<WIDE>(j + WIDE, i);
             L::store(x + i, L::load(x + i) - product(i));
         }
-        const auto tail = L::first(PARTS * size - i);
+        if (i == PARTS * bottom) return; // the rows behind may be another thread's
+        const auto tail = L::first(PARTS * bottom - i);
         L::store(x + i, L::load(x + i) - product(i, tail));
     }
 
@@ -83,22 +88,32 @@ template <class S, int PARTS> struct Substitution {
                 if constexpr (PARTS == 2) crossed[k] += entries * other;
             }
         };
-        int i = PARTS * (j + WIDE);
+        int i = PARTS * (top ? top : j + WIDE);
         auto coming = reinterpret_cast<uintptr_t>(c[0] + i) - STREAM_AHEAD;
-        for (; i + L::WIDTH <= PARTS * size; i += L::WIDTH) {
-            fetch<WIDE>(coming -= WIDE * L::WIDTH * sizeof(S));
+        for (; i + L::WIDTH <= PARTS * bottom; i += L::WIDTH) {
+            if (top || bottom == size)
+                fetch<WIDE>(coming -= WIDE * L::WIDTH * sizeof(S));
+            else
+                fetch_below<WIDE>(j - WIDE, i);
             accumulate(i);
         }
-        accumulate(i, L::first(PARTS * size - i));
+        accumulate(i, L::first(PARTS * bottom - i));
         UNROLLED for (int k = WIDE - 1; k >= 0; --k) {
             x[PARTS * (j + k)] -= L::sum(PARTS == 1 ? straight[k] : straight[k] * alternating(1, -sign));
             if constexpr (PARTS == 2) x[2 * (j + k) + 1] -= L::sum(crossed[k] * alternating(1, sign));
-            UNROLLED for (int r = k + 1; r < WIDE; ++r) subtract(c[k] + PARTS * (j + r), j + r, j + k);
+            UNROLLED for (int r = k + 1; r < WIDE; ++r) if (!top) subtract(c[k] + PARTS * (j + r), j + r, j + k);
         }
     }
 
     template <int WIDE> static void fetch(uintptr_t address) {
         UNROLLED for (unsigned line = 0; line < WIDE * L::WIDTH * sizeof(S); line += 64) prefetch<2>(address + line);
+    }
+
+    // The same rows of the columns that come next, where they do not follow in memory.
+    template <int WIDE> void fetch_below(ptrdiff_t j, int i) const {
+        const auto base = reinterpret_cast<uintptr_t>(values) + i * sizeof(S);
+        UNROLLED for (ptrdiff_t k = j; k < j + WIDE; ++k)
+            prefetch<2>(base + PARTS * (k * size - k * (k + 3) / 2 - 1) * sizeof(S));
     }
 
     void run(int pivots, bool forwards) const {
@@ -116,9 +131,10 @@ template <class S, int PARTS> struct Substitution {
 template <class S> void substitute(const Trapezoid *t, int forwards, double *x) {
     const S *values = static_cast<const S *>(t->values);
     if (t->parts == 1)
-        Substitution<S, 1>{values, t->size, 1, x}.run(t->pivots, forwards);
+        Substitution<S, 1>{values, t->size, t->top, t->bottom, 1, x}.run(t->pivots, forwards);
     else
-        Substitution<S, 2>{values, t->size, t->conjugated ? -1.0 : 1.0, x}.run(t->pivots, forwards);
+        Substitution<S, 2>{values, t->size, t->top, t->bottom, t->conjugated ? -1.0 : 1.0, x}
+            .run(t->pivots, forwards);
 }
 
 } // namespace
