@@ -6,7 +6,7 @@ A `label` array names each column's group, and has a negative number for a colum
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from .hashing cimport scramble
-from .scalars cimport prefetch, square, wide
+from .scalars cimport prefetch, real_part, square, wide
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def nearest_rows(int first, int last, const int64_t[::1] indptr, const int[::1] 
                 if j == i or j < 0 or j >= label.shape[0] or label[j] < 0:
                     continue
                 excess, foreign = <int>(indptr[j + 1] - indptr[j] - indptr[i + 1] + indptr[i]), 0
-                if abs(excess) >= fewest or 2 * abs(excess) > (1 - likeness) * degree + 8:
+                if abs(excess) >= fewest or 8 * abs(excess) > degree + 16:
                     continue
                 for f in range(indptr[j], indptr[j + 1]):
                     foreign += mark[indices[f]] != k + 1 and label[indices[f]] >= 0
@@ -213,9 +213,10 @@ cdef inline bint may_hold(const uint64_t* outer, const uint64_t* inner, int allo
 
 
 def containers(int first, int last, const int64_t[::1] indptr, const int[::1] indices,
-               const uint64_t[:, ::1] signature, double holes, double larger):
+               const uint64_t[:, ::1] signature, const uint8_t[::1] several, double holes, double larger):
     """For each row, the longer rows that hold all its columns. If fewer than two do, and two `larger` ones lack no
-    more than the share `holes`, those are taken: unless a third is as good."""
+    more than the share `holes`, those are taken: unless a third is as good, or the row has one container and
+    stands for `several` nodes, like a vertex on the boundary."""
     sizes, result = np.empty(last - first, np.int32), np.empty(indptr[last] - indptr[first] + 2, np.int32)
     cdef int[::1] lengths = sizes, found = result, mark = np.full(signature.shape[0], -1, np.int32)
     cdef int i, j, degree, allowed, missing, k
@@ -244,25 +245,30 @@ def containers(int first, int last, const int64_t[::1] indptr, const int[::1] in
                     best[k], lack[k] = best[k - 1], lack[k - 1]
                     k -= 1
                 best[k], lack[k] = j, missing
-            if filled - begin < 2 and lack[1] < lack[2]:
+            if filled - begin + several[i] < 2 and lack[1] < lack[2]:
                 found[begin], found[begin + 1], filled = best[0], best[1], begin + 2
             lengths[i - first] = <int>(filled - begin)
     return sizes, result[:filled]
 
 
-def find_corners(const int64_t[::1] starts, const int[::1] holders, const int64_t[::1] order):
+def find_corners(const int64_t[::1] starts, const int[::1] holders, const int64_t[::1] order,
+                 const uint8_t[::1] leads):
     """Which of each group's containers are its own corners, and how many: 0 for a vertex, -1 if that is unclear.
 
     `order` has every group behind its containers. All vertices of the cells round a group contain it. Those that are
     not its corners are corners of more of its other containers: an edge ab between two cells lies in ac and bc.
+    An edge has one corner if the other is held. A group that `leads` a twin and has one corner is a vertex itself.
     """
     counts, flags = np.full(order.shape[0], -1, np.int32), np.zeros(holders.shape[0], np.uint8)
     cdef int[::1] corners = counts, uses = np.zeros(order.shape[0], np.int32)
     cdef uint8_t[::1] chosen = flags
-    cdef int64_t k
+    cdef int64_t k, g
     with nogil:
         for k in range(order.shape[0]):
-            corners[order[k]] = corners_of(<int>order[k], starts, holders, corners, chosen, uses)
+            g = order[k]
+            corners[g] = corners_of(<int>g, starts, holders, corners, chosen, uses)
+            if leads[g] and corners[g] == 1:
+                corners[g], chosen[starts[g]:starts[g + 1]] = 0, False
     return counts, flags.view(bool)
 
 
@@ -285,7 +291,7 @@ cdef int corners_of(int g, const int64_t[::1] starts, const int[::1] holders, co
     for e in range(starts[g], starts[g + 1]):
         chosen[e] = corners[holders[e]] == 0 and uses[holders[e]] == fewest
         count += chosen[e]
-    if count < 2 or (count > 2 and fewest < 2):
+    if count > 2 and fewest < 2:
         return -1
     for e in range(starts[g], starts[g + 1]):  # another group may have these corners already
         c, shared = holders[e], 0
@@ -297,36 +303,101 @@ cdef int corners_of(int g, const int64_t[::1] starts, const int[::1] holders, co
     return count
 
 
-def vote_components(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values, const double[::1] scale,
-                    const int64_t[::1] starts, const int[::1] members, const int[::1] order, int components,
-                    int[::1] component):
-    """Give the members of these groups, in this order, the components to which each is most strongly coupled."""
-    cdef int most = np.diff(starts).max(initial=1)
-    cdef double[:, ::1] votes = np.empty((most, components))
-    cdef int[::1] room = np.empty(components, np.int32)
-    cdef int k, g, size, m, i, c, winner, choice
-    cdef int64_t e
+def spread_components(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                      const double[::1] scale, const int[::1] label, const int64_t[::1] starts, const int[::1] members,
+                      int components, int[::1] component):
+    """Give each unknown without a component the one to which it is most strongly coupled. The group that is least in
+    doubt goes first, since an early mistake would spread."""
+    cdef int count = starts.shape[0] - 1, leaves = 1 << int(count).bit_length(), g, h, i, j
+    cdef double[:, ::1] votes = np.zeros((label.shape[0], components))
+    cdef double[::1] tree = np.full(2 * leaves, -1.0)  # a tournament of the waiting groups' margins
+    cdef int[::1] room = np.empty(components, np.int32), visited = np.full(count, -1, np.int32)
+    cdef int64_t m, e
     with nogil:
-        for k in range(order.shape[0]):
-            g = order[k]
-            size = <int>(starts[g + 1] - starts[g])
-            room[:] = (size + components - 1) // components
-            for m in range(size):
-                component[members[starts[g] + m]] = -1
-            for m in range(size):
-                i = members[starts[g] + m]
-                votes[m, :] = 0
+        for i in range(label.shape[0]):
+            for e in range(indptr[i], indptr[i + 1] if label[i] >= 0 and component[i] < 0 else 0):
+                j = indices[e]
+                if component[j] >= 0:
+                    votes[i, component[j]] += square(<wide>(values[e] * (scale[i] * scale[j])))
+        for g in range(count):
+            if component[members[starts[g]]] < 0:
+                enter(&tree[0], leaves + g, margin(votes, &members[starts[g]], starts[g + 1] - starts[g]))
+        while tree[1] >= 0:
+            g = 1
+            while g < leaves:
+                g = 2 * g + (tree[2 * g] < tree[2 * g + 1])
+            enter(&tree[0], g, -1)
+            g -= leaves
+            elect(votes, &members[starts[g]], starts[g + 1] - starts[g], room, component)
+            for m in range(starts[g], starts[g + 1]):
+                i = members[m]
                 for e in range(indptr[i], indptr[i + 1]):
-                    if component[indices[e]] >= 0:
-                        votes[m, component[indices[e]]] += square(<wide>(values[e] * scale[i] * scale[indices[e]]))
-            for _ in range(size):
-                winner = choice = -1
-                for m in range(size):
-                    for c in range(components if component[members[starts[g] + m]] < 0 else 0):
-                        if room[c] and (winner < 0 or votes[m, c] > votes[winner, choice]):
-                            winner, choice = m, c
-                component[members[starts[g] + winner]] = choice
-                room[choice] -= 1
+                    j = indices[e]
+                    votes[j, component[i]] += square(<wide>(values[e] * (scale[i] * scale[j])))
+            for m in range(starts[g], starts[g + 1]):
+                for e in range(indptr[members[m]], indptr[members[m] + 1]):
+                    h = label[indices[e]]
+                    if h >= 0 and component[indices[e]] < 0 and visited[h] != g:
+                        visited[h] = g
+                        enter(&tree[0], leaves + h, margin(votes, &members[starts[h]], starts[h + 1] - starts[h]))
+
+
+cdef inline void enter(double* tree, int place, double value) noexcept nogil:
+    tree[place] = value
+    while place > 1:
+        place >>= 1
+        tree[place] = max(tree[2 * place], tree[2 * place + 1])
+
+
+cdef double margin(const double[:, ::1] votes, const int* members, int64_t size) noexcept nogil:
+    """The least lead of any member's first choice over its second."""
+    cdef double least = 1e300, first, second
+    cdef int m, c
+    for m in range(size):
+        first = second = 0
+        for c in range(votes.shape[1]):
+            first, second = max(first, votes[members[m], c]), max(second, min(first, votes[members[m], c]))
+        least = min(least, first - second)
+    return least if least >= 0 else 0
+
+
+cdef void elect(const double[:, ::1] votes, const int* members, int64_t size, int[::1] room,
+                int[::1] component) noexcept nogil:
+    """The most votes win first, and the components share the members evenly."""
+    cdef int m, c, winner, choice
+    room[:] = <int>((size + room.shape[0] - 1) // room.shape[0])
+    for m in range(size):
+        component[members[m]] = -1
+    for _ in range(size):
+        winner = choice = -1
+        for m in range(size):
+            for c in range(room.shape[0] if component[members[m]] < 0 else 0):
+                if room[c] and (winner < 0 or votes[members[m], c] > votes[winner, choice]):
+                    winner, choice = members[m], c
+        component[winner] = choice
+        room[choice] -= 1
+
+
+def review_components(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                      const double[::1] scale, const int64_t[::1] starts, const int[::1] members,
+                      const int[::1] groups, int components, wide phase, int[::1] component):
+    """Choose these groups' components again: a row's entries in its own component add up against its diagonal."""
+    cdef double[:, ::1] votes = np.zeros((component.shape[0], components))
+    cdef int[::1] room = np.empty(components, np.int32)
+    cdef int k, g, i, j
+    cdef int64_t m, e
+    with nogil:
+        for k in range(groups.shape[0]):
+            g = groups[k]
+            for m in range(starts[g], starts[g + 1]):
+                component[members[m]] = -1
+            for m in range(starts[g], starts[g + 1]):
+                i = members[m]
+                for e in range(indptr[i], indptr[i + 1]):
+                    j = indices[e]
+                    if component[j] >= 0:
+                        votes[i, component[j]] -= real_part(<wide>(values[e] / phase)) * scale[i] * scale[j]
+            elect(votes, &members[starts[g]], starts[g + 1] - starts[g], room, component)
 
 
 def grow_chunks(const int64_t[::1] indptr, const int[::1] indices, const uint8_t[::1] vertex,

@@ -15,7 +15,9 @@ from .._base.types import Array, ranges
 from .._kernels import galerkin, mesh
 from .overlap import MESHED, Overlap
 from .parameters import PARAMETERS
-from .topology import Topology
+from .topology import Topology, of_unknowns
+
+_INTERIOR = 0.2  # the quantile that stands for a typical row: most may be next to held unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,27 +27,36 @@ class Basis:
     constant: Array | None = None  # in a Lagrange basis, unless it is all ones
 
 
-def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: complex, order: Array) -> Basis:
-    """`scale` brings the diagonal's moduli to one. In `order` each group has neighbours before it."""
-    groups, components = topology.groups, topology.components
-    component = np.full(overlap.count, -1, np.int32)
-    component[groups.members] = (
-        np.arange(len(groups.members)) - np.repeat(groups.starts[:-1], groups.sizes)
-    ) % components
-    vertex, rows = topology.of_unknowns(topology.vertex), overlap.sample(topology.of_unknowns(topology.fine))
-    ones = np.ones(overlap.count)
-    defect = _defect(overlap, rows, component, ones)
-    if not defect < PARAMETERS.annihilated and _hat_coupling(overlap, vertex, scale, phase) < PARAMETERS.hat_coupling:
+def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: complex) -> Basis:
+    """`scale` brings the diagonal's moduli to one."""
+    groups, size = topology.groups, topology.components
+    rows = overlap.sample(of_unknowns(topology.inner, groups.label))
+    component = _in_turn(overlap, topology, scale)
+    plain = _defect(overlap, rows, component, np.ones(overlap.count)) < PARAMETERS.annihilated
+    vertex = of_unknowns(topology.vertex, groups.label)
+    if not plain and _hat_coupling(overlap, vertex, scale, phase) < PARAMETERS.hat_coupling:
         return Basis(True, component)
-    if components > 1:
-        odd = np.flatnonzero(groups.sizes != components)
-        component = _voted(overlap, topology, scale, component, np.tile(odd, 2))
-        defect = _defect(overlap, rows, component, ones)
-    if components > 1 and not defect < PARAMETERS.annihilated:
-        voted = _voted(overlap, topology, scale, np.full_like(component, -1), np.tile(order, 2))
-        if _coherence(overlap, rows, voted, scale) > 1.1 * _coherence(overlap, rows, component, scale):
-            component = voted
+    if size > 1:
+        component = _voted(overlap, topology, scale, phase, component, groups.sizes % size > 0)
+        if not plain and (found := _coherence(overlap, rows, component, scale)) < 1 / size + PARAMETERS.coherent:
+            voted = _voted(overlap, topology, scale, phase, component, groups.sizes > 0)
+            component = voted if _coherence(overlap, rows, voted, scale) > 1.1 * found else component
     return Basis(False, component, recover_constant(overlap, rows, component, scale))
+
+
+def _in_turn(overlap: Overlap, topology: Topology, scale: Array) -> Array:
+    """The components if every node lists them in one order. Several nodes in a group may or may not be interleaved."""
+    groups, size = topology.groups, topology.components
+    place = np.arange(len(groups.members)) - np.repeat(groups.starts[:-1], groups.sizes)
+    by_node = np.full(overlap.count, -1, np.int32)
+    by_node[groups.members] = place % size
+    if size == 1:
+        return by_node
+    by_component, nodes = by_node.copy(), np.repeat(np.where(groups.sizes % size, 1, groups.sizes // size), groups.sizes)
+    by_component[groups.members] = place // nodes % size
+    rows = overlap.sample(by_node != by_component)
+    scores = [_coherence(overlap, rows, component, scale) for component in (by_node, by_component)]
+    return by_component if scores[1] > scores[0] else by_node
 
 
 def _entries(overlap: Overlap, rows: Array) -> tuple[Array, Array, Array]:
@@ -56,20 +67,26 @@ def _entries(overlap: Overlap, rows: Array) -> tuple[Array, Array, Array]:
 
 
 def _defect(overlap: Overlap, rows: Array, component: Array, constant: Array) -> float:
-    """A typical row's product with the constant of its own component, over the same in moduli."""
+    return overlap.quantile(defects(overlap, rows, component, constant), _INTERIOR)
+
+
+def defects(overlap: Overlap, rows: Array, component: Array, constant: Array) -> Array:
+    """Each row's product with the constant of its own component, over the same in moduli."""
     row, columns, values = _entries(overlap, rows)
     terms = values * constant[columns] * (component[columns] == component[rows][row])
     real, imaginary, size = (np.bincount(row, part, len(rows)) for part in (terms.real, terms.imag, np.abs(terms)))
-    return overlap.median(np.hypot(real, imaginary) / np.where(size > 0, size, np.nan))
+    shares: Array = np.hypot(real, imaginary) / np.where(size > 0, size, np.nan)
+    return shares
 
 
 def _coherence(overlap: Overlap, rows: Array, component: Array, scale: Array) -> float:
     """The share of a typical row's coupling that stays in its component, whatever the units."""
     row, columns, values = _entries(overlap, rows)
     squares = np.abs(values * scale[columns] * scale[rows][row]) ** 2 * (columns != rows[row])
+    squares *= component[columns] >= 0
     total = np.bincount(row, squares, len(rows))
     own = np.bincount(row, squares * (component[columns] == component[rows][row]), len(rows))
-    return overlap.median(own / np.where(total > 0, total, np.nan))
+    return overlap.quantile(own / np.where(total > 0, total, np.nan), 0.5)
 
 
 def _hat_coupling(overlap: Overlap, vertex: Array, scale: Array, phase: complex) -> float:
@@ -77,16 +94,19 @@ def _hat_coupling(overlap: Overlap, vertex: Array, scale: Array, phase: complex)
     rows = overlap.sample(vertex)
     row, columns, values = _entries(overlap, rows)
     terms = (values / phase).real * scale[columns] * scale[rows][row] * (vertex[columns] & (columns != rows[row]))
-    return overlap.median(np.bincount(row, terms, len(rows)))
+    return overlap.quantile(np.bincount(row, terms, len(rows)), _INTERIOR)
 
 
-def _voted(overlap: Overlap, topology: Topology, scale: Array, component: Array, order: Array) -> Array:
-    groups, component = topology.groups, component.copy()
-    component[groups.members[ranges(groups.starts[order], groups.sizes[order])]] = -1
-    mesh.vote_components(
-        overlap.indptr, overlap.indices, overlap.values, scale, groups.starts, groups.members, order.astype(np.int32),
-        topology.components, component,
-    )  # fmt: skip
+def _voted(overlap: Overlap, topology: Topology, scale: Array, phase: complex, component: Array, anew: Array) -> Array:
+    """With new components for the marked groups."""
+    if not anew.any():
+        return component
+    groups, size = topology.groups, topology.components
+    component = np.where(of_unknowns(anew, groups.label), np.int32(-1), component)
+    arrays, lists = (overlap.indptr, overlap.indices, overlap.values, scale), (groups.starts, groups.members)
+    mesh.spread_components(*arrays, groups.label, *lists, size, component)
+    whole = np.flatnonzero(anew & (np.diff(groups.indptr) > 0)).astype(np.int32)
+    mesh.review_components(*arrays, *lists, whole, size, overlap.values.dtype.type(phase), component)
     return component
 
 
@@ -116,4 +136,4 @@ def recover_left_constant(overlap: Overlap, topology: Topology, basis: Basis, sc
     flipped = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2).tocsc()
     indptr, indices = flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32, copy=False)
     transposed = replace(overlap, indptr=indptr, indices=indices, values=flipped.data)
-    return recover_constant(transposed, overlap.sample(topology.of_unknowns(topology.fine)), basis.component, scale)
+    return recover_constant(transposed, overlap.sample(of_unknowns(topology.inner, topology.groups.label)), basis.component, scale)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._analysis.fixed_rows import find_fixed_rows
 from .._analysis.scaled import Scaled
@@ -26,11 +27,11 @@ from .coarse import coarse_matrix
 from .cycle import Cycle, Recipe, VertexFactor
 from .interpolation import Interpolation, interpolate, parents_of
 from .layout import Layout, grow_chunks, lay_out
-from .overlap import Overlap, diagonal_of, roles_of
+from .overlap import HELD, Overlap, diagonal_of, roles_of
 from .parameters import PARAMETERS
 from .probe import relaxation_rate
 from .smoother import Misfit
-from .topology import Topology, find_topology, first_look
+from .topology import find_topology, first_look, of_unknowns, split_twins
 
 FactorCoarse = Callable[[System, Array | None], Factored]
 
@@ -52,7 +53,7 @@ class VertexLevel:
     @property
     def iterations(self) -> float:
         """About how many gain eight digits; infinite if the smoother diverges."""
-        return 13 / np.sqrt(1 - self.rate**self.sweeps) if self.rate < 1 else np.inf
+        return PARAMETERS.iterations[self.hierarchical] / (1 - max(self.rate, 0.6)) if self.rate < 1 else np.inf
 
     def smoother_bytes(self, scaled: Scaled, single: bool = True) -> int:
         """About those of all but the coarse factor. A cycle reads them ``2 * sweeps`` times. Collective."""
@@ -72,28 +73,33 @@ def analyse(scaled: Scaled, pool: Pool) -> VertexLevel | None:
         return None
     own_unit = 1 / np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal)))
     unit, (order, chunk) = overlap.spread(own_unit, 0), grow_chunks(overlap, topology)
-    basis = find_basis(overlap, topology, unit, phase, order)
-    layout = lay_out(overlap, topology, basis.component, order, chunk, pool)
-    fine, parents = parents_of(overlap, topology, basis, unit)
-    left = basis.constant
-    if scaled.kind == "general" and not basis.hierarchical:
-        left = recover_left_constant(overlap, topology, basis, unit)
+    basis = find_basis(overlap, topology, unit, phase)
+    fine, second = of_unknowns(topology.inner, topology.groups.label), np.zeros(overlap.count, bool)
+    parents, right, left = csr_array((overlap.count,) * 2), basis.constant, basis.constant
+    if not basis.hierarchical:
+        if scaled.kind == "general":
+            left = recover_left_constant(overlap, topology, basis, unit)
+        stiffness = overlap.spread(np.abs(diagonal), 0) * (1 if right is None else right) * (1 if left is None else left)
+        corners, second = split_twins(overlap, topology, basis.component, stiffness)
+        fine, parents = parents_of(overlap, corners, basis, topology.components)
+    layout = lay_out(overlap, topology, basis.component, second, order, chunk, pool)
     rows = (by_slot := layout.rows())[by_slot >= 0]
-    interpolation = interpolate(overlap, fine, parents, rows, basis.constant, left)
-    groups, unknowns = topology.groups, interpolation.prolongation.numbering.total
-    coarse_groups = ~topology.fine & (np.diff(groups.indptr) > 0)
-    sample = overlap.sample(topology.of_unknowns(coarse_groups))
-    nearby = groups.members[ranges(groups.starts[order], groups.sizes[order])] - overlap.own.start
-    nearby = nearby[(nearby >= 0) & (nearby < matrix.count)]
-    rate = relaxation_rate(matrix, nearby[fine[nearby]], own_unit, pool)
-    links = int(unknowns * _coarse_row_length(overlap, topology, sample))
+    interpolation = interpolate(overlap, fine, parents, rows, right, left)
+    unknowns = interpolation.prolongation.numbering.total
+    if not team.any(fine[overlap.own].any()):
+        return None
+    groups = topology.groups
+    nearby = groups.members[ranges(groups.starts[order], groups.sizes[order])]
+    nearby = nearby[fine[nearby] & (nearby >= overlap.own.start) & (nearby < overlap.own.stop)] - overlap.own.start
+    rate = relaxation_rate(matrix, nearby, own_unit, pool)
+    links = int(unknowns * _coarse_row_length(overlap, ~fine & (overlap.roles != HELD)))
     return VertexLevel(layout, interpolation, basis.hierarchical, unknowns, links, rate, PARAMETERS.sweeps)
 
 
-def _coarse_row_length(overlap: Overlap, topology: Topology, rows: Array) -> float:
-    lengths = overlap.indptr[rows + 1] - overlap.indptr[rows]
-    kept = ~topology.of_unknowns(topology.fine)[overlap.indices[ranges(overlap.indptr[rows], lengths)]]
-    entries, count = overlap.team.sum((np.count_nonzero(kept), len(rows)))
+def _coarse_row_length(overlap: Overlap, coarse: Array) -> float:
+    rows = overlap.sample(coarse)
+    columns = overlap.indices[ranges(overlap.indptr[rows], overlap.indptr[rows + 1] - overlap.indptr[rows])]
+    entries, count = overlap.team.sum((np.count_nonzero(coarse[columns]), len(rows)))
     return float(entries / max(count, 1))
 
 

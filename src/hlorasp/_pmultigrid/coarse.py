@@ -11,13 +11,7 @@ from .._parallel.rows import Rows, send_to_owners
 from .._parallel.threads import Pool
 from .interpolation import Interpolation, with_ghost_rows
 from .overlap import diagonal_of
-from .shares import rows_from, work_of
-
-Csr = tuple[Array, Array, Array]
-
-
-def arrays_of(matrix: csr_array) -> Csr:
-    return matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
+from .shares import Csr, arrays_of, rows_from, work_of
 
 
 def selected(matrix: Rows, rows: Array, names: Array, row_scale: Array, scale: Array, pool: Pool) -> list[Array]:

@@ -17,9 +17,9 @@ from .._kernels.memory import Budget
 from .._kernels.smoother import transfer
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
-from .coarse import arrays_of
 from .interpolation import Interpolation
 from .layout import Layout
+from .shares import arrays_of
 from .smoother import Smoother
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 
 from .._base.types import Array, ranges, starts_of
 from .._parallel.rows import Numbering, Rows
-from .basis import Basis
+from .basis import Basis, defects
 from .overlap import HELD, Overlap
-from .topology import Topology
+from .parameters import PARAMETERS
+from .topology import Corners, of_unknowns
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,49 +25,52 @@ class Interpolation:
     coarse: Array  # the own unknowns that are the own coarse ones, in their order
 
 
-def parents_of(overlap: Overlap, topology: Topology, basis: Basis, scale: Array) -> tuple[Array, csr_array]:
-    """Which own unknowns are fine, and the weights that give them from the other unknowns of the overlap."""
-    groups, components = topology.groups, topology.components
-    fine = topology.of_unknowns(topology.fine)[overlap.own]
-    if basis.hierarchical:
-        return fine, csr_array((len(fine), overlap.count))
-    counts = np.diff(topology.corner_starts)
-    fine &= ~topology.of_unknowns((counts > 2) & (groups.sizes > components))[overlap.own]  # their places are unknown
-    rows = np.flatnonzero(fine) + overlap.own.start
-    group, members = groups.label[rows], groups.members[::-1]
-    unknown_at = np.full((len(counts), components), -1, np.int32)
-    unknown_at[groups.label[members], basis.component[members]] = members
-    lengths = counts[group]
-    starts = starts_of(lengths)
-    corners = topology.corners[ranges(topology.corner_starts[group], lengths)]
-    parents = unknown_at[corners, np.repeat(basis.component[rows], lengths)]
-    weights = np.repeat(1 / lengths, lengths)
-    several = np.flatnonzero(topology.of_unknowns((counts == 2) & (groups.sizes > components)))
-    if len(several):
-        places = _places_on_edges(overlap, topology, basis, scale, unknown_at, several)[rows]
-        known = np.flatnonzero(places)
-        weights[starts[known]], weights[starts[known] + 1] = places[known], 1 - places[known]
-    all_lengths = np.zeros(len(fine), np.int64)
-    all_lengths[fine] = lengths
-    matrix = csr_array((weights * (parents >= 0), parents.clip(0), starts_of(all_lengths)), (len(fine), overlap.count))
-    matrix.eliminate_zeros()  # that component is held there
+def parents_of(overlap: Overlap, corners: Corners, basis: Basis, size: int) -> tuple[Array, csr_array]:
+    """In a Lagrange basis: which unknowns are fine, and the weights that give them from the others."""
+    label, component, several = corners.label, basis.component, corners.sizes > size
+    fine = of_unknowns(corners.sure & ~(several & (corners.counts != 2)), label)  # several in a face have unknown places
+    rows, vertices = np.flatnonzero(fine), np.flatnonzero(of_unknowns(corners.counts == 0, label))[::-1]
+    unknown_at = np.full((len(several), size), -1, np.int32)
+    unknown_at[label[vertices], component[vertices]] = vertices
+    lengths = np.where(fine, corners.counts[label], 0)
+    starts, lengths = starts_of(lengths), lengths[rows]
+    groups = corners.lists[ranges(corners.starts[label[rows]], lengths)]
+    parents = unknown_at[groups, np.repeat(component[rows], lengths)]  # -1 where that component is held
+    weights = np.repeat(1 / np.maximum(lengths, 2), lengths)
+
+    def weighted() -> csr_array:
+        values = weights * ((parents >= 0) & np.repeat(fine[listed], lengths))
+        return csr_array((values, parents.clip(0), starts), (overlap.count,) * 2)
+
+    # A corner can be missing only where it is held, and then the row does not annihilate the constant.
+    listed, constant = rows, np.ones(overlap.count) if basis.constant is None else basis.constant
+    short = rows[np.diff(starts_of(parents >= 0)[starts])[rows] < np.maximum(lengths, 2)]
+    fine[short] = defects(overlap, short, component, constant) > PARAMETERS.held_defect
+
+    rows = rows[several[label[rows]] & fine[rows]]
+    ends = parents[starts[rows, None] + np.arange(2)]
+    for _ in range(PARAMETERS.placings if len(rows) else 0):
+        hats = weighted() + diags_array(1.0 * ~fine)
+        places = _places_on_edges(overlap, basis, hats, rows, ends, label[rows].astype("i8") * size + component[rows])
+        weights[starts[rows]], weights[starts[rows] + 1] = places, 1 - places
+    matrix = weighted()
+    matrix.eliminate_zeros()
     return fine, matrix
 
 
-def _places_on_edges(
-    overlap: Overlap, topology: Topology, basis: Basis, scale: Array, unknown_at: Array, rows: Array
-) -> Array:
-    """The weight of an edge's first end in each of these unknowns, which lie evenly in the order of their pull on it."""
+def _places_on_edges(overlap: Overlap, basis: Basis, hats: csr_array, rows: Array, ends: Array, lines: Array) -> Array:
+    """The weight of the first end in unknowns that lie evenly on their lines, in an unknown order.
+
+    The difference of the two ends' hat functions should be nearly harmonic there. A Jacobi step on it gives the order.
+    """
     matrix = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2)
-    group, component, pull = topology.groups.label[rows], basis.component[rows], np.zeros(len(rows))
-    for end, sign in ((0, 1), (1, -1)):
-        ends = unknown_at[topology.corners[topology.corner_starts[group] + end], component]
-        pull += sign * np.abs(np.asarray(matrix[rows, ends.clip(0)])).ravel() * scale[ends] * (ends >= 0)
-    lines = group.astype(np.int64) * topology.components + component
-    order = np.lexsort((pull * scale[rows], lines))
-    _, first, sizes = np.unique(lines[order], return_index=True, return_counts=True)
-    places = np.zeros(overlap.count)
-    places[rows[order]] = (np.arange(len(rows)) - np.repeat(first, sizes) + 1) / np.repeat(sizes + 1, sizes)
+    constant = np.ones(overlap.count) if basis.constant is None else basis.constant
+    step = diags_array(1 / (matrix.diagonal() * constant)[rows]) @ matrix[rows] @ diags_array(constant)
+    relaxed, index = csr_array(hats[rows] - step @ hats), np.arange(len(rows))
+    first, second = (np.ravel(relaxed[index, end.clip(0)]).real * (end >= 0) for end in ends.T)
+    order, places = np.lexsort((first - second, lines)), np.empty(len(rows))
+    _, starts, sizes = np.unique(lines[order], return_index=True, return_counts=True)
+    places[order] = (index - np.repeat(starts, sizes) + 1) / np.repeat(sizes + 1, sizes)
     return places
 
 
@@ -75,7 +79,9 @@ def interpolate(
 ) -> Interpolation:
     """The coarse unknowns are numbered as they come in `order`. `right` and `left` are the constants, if not ones."""
     numbering, team = overlap.matrix.numbering, overlap.team
+    fine = fine[overlap.own]
     if team.size > 1:  # where an assembler dropped zeros, two ranks may judge an unknown differently
+        parents = parents[overlap.own]
         uses = np.bincount(parents.indices, minlength=overlap.count)[overlap.places]
         numbering.halo.push(uses[numbering.own :].copy(), uses)
         fine = fine & (uses[: numbering.own] == 0)

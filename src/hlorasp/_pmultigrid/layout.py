@@ -92,12 +92,13 @@ def grow_chunks(overlap: Overlap, topology: Topology) -> tuple[Array, Array]:
     return mesh.grow_chunks(groups.indptr, groups.indices, topology.vertex.view("u1"), weight, PARAMETERS.chunk_entries)
 
 
-def lay_out(overlap: Overlap, topology: Topology, component: Array, order: Array, chunk: Array, pool: Pool) -> Layout:
-    """A group makes as many nodes as it has unknowns of one component. The held unknowns come last, packed."""
+def lay_out(overlap: Overlap, topology: Topology, component: Array, second: Array, order: Array, chunk: Array, pool: Pool) -> Layout:
+    """A group makes as many nodes as it has unknowns of one component. `second` ones come last, and then the held."""
     groups, size, own, matrix = topology.groups, topology.components, overlap.own, overlap.matrix
     sizes = groups.sizes[order]
     rows, place = groups.members[ranges(groups.starts[order], sizes)], np.repeat(np.arange(len(order)), sizes)
     mine = (rows >= own.start) & (rows < own.stop)
+    mine = np.concatenate([np.flatnonzero(mine & ~second[rows]), np.flatnonzero(mine & second[rows])])
     rows, place, component = rows[mine] - own.start, place[mine], component[rows[mine]]
     repeat = mesh.count_repeats(place * size + component, len(order) * size)
     depth = np.zeros(len(order), np.int64)

@@ -38,6 +38,12 @@ def roles_of(pivots: Array, alone: Array, team: Team) -> tuple[Array, complex]:
     return roles, phase
 
 
+def spread_out(items: Array, most: int) -> Array:
+    """A sample. Multiples of the golden ratio keep clear of any period in the numbering."""
+    places = np.arange(most) * 0.6180339887498949 % 1 * len(items)
+    return items if len(items) <= most else items[places.astype(np.int64)]
+
+
 @dataclass(frozen=True, eq=False)
 class Overlap:
     """A square CSR matrix in the order of the global numbers. Unknowns two steps from this rank's have empty rows."""
@@ -88,16 +94,13 @@ class Overlap:
     def sample(self, marked: Array) -> Array:
         """Some of the own unknowns that are marked."""
         rows = np.flatnonzero(marked[self.own]) + self.own.start
-        wanted = -(-PARAMETERS.sampled_rows // self.team.size)
-        if len(rows) > wanted:  # multiples of the golden ratio keep clear of any period in the numbering
-            rows = rows[(np.arange(wanted) * 0.6180339887498949 % 1 * len(rows)).astype(np.int64)]
-        return rows.astype(np.int32)
+        return spread_out(rows, -(-PARAMETERS.sampled_rows // self.team.size)).astype(np.int32)
 
-    def median(self, values: Array) -> float:
+    def quantile(self, values: Array, share: float) -> float:
         """Of a sample on all ranks, or NaN if it is empty."""
         if self.team.size > 1:
             room = np.full(-(-PARAMETERS.sampled_rows // self.team.size), np.nan)
             room[: len(values)] = values
             values = self.team.gather(room)
         values = np.sort(values[~np.isnan(values)])
-        return float(values[len(values) // 2]) if len(values) else np.nan
+        return float(values[int(share * len(values))]) if len(values) else np.nan

@@ -6,11 +6,13 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._base.types import Array, starts_of
 from .._parallel.threads import Pool
 
 T = TypeVar("T")
+Csr = tuple[Array, Array, Array]
 
 _SMALLEST_SHARE = 50_000  # entries
 
@@ -38,6 +40,10 @@ def _joined(parts: tuple[Array, ...], pool: Pool) -> Array:
     whole = np.empty(places[-1], parts[0].dtype)
     pool.run([partial(np.copyto, whole[at : at + len(part)], part) for at, part in zip(places, parts, strict=False)])
     return whole
+
+
+def arrays_of(matrix: csr_array) -> Csr:
+    return matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
 
 
 def work_of(indptr: Array, starts: Array, members: Array) -> Array:

@@ -1,7 +1,6 @@
 """The mesh's vertices, edges and faces, from the pattern.
 
-A group is the unknowns with one neighbourhood: those of a vertex, an edge, a face or a cell, or near the boundary of
-several. A group's containers are those whose neighbourhood holds its own. A vertex has none, and an edge has its ends.
+A group's containers are those whose neighbourhood holds its own. A vertex has none, and an edge has its ends.
 A group is fine only if its corners are beyond doubt, since too many coarse ones cost only time.
 """
 
@@ -10,45 +9,46 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
 from .._base.types import Array, starts_of
 from .._kernels import galerkin, mesh
 from .._parallel.threads import Pool
+from .groups import Groups, find_groups
 from .overlap import MESHED, Overlap
 from .parameters import PARAMETERS
-from .shares import on_shares, rows_from, work_of
+from .shares import arrays_of, on_shares, rows_from
 
 _MOST_CORNERS, _LARGEST_GROUP = 8, 255
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
-    label: Array  # of each unknown; -1 unless it is meshed
-    starts: Array
-    members: Array
-    indptr: Array  # the graph of the groups
-    indices: Array
-
-    @property
-    def sizes(self) -> Array:
-        return np.diff(self.starts)
+class Corners:
+    label: Array  # the group of each unknown
+    sizes: Array
+    counts: Array  # of each group's corners: 0 for a vertex, and -1 if they are unknown
+    usual: Array  # the size of a group, by that count
+    sure: Array  # the groups that are one edge, face or cell, between plain vertices
+    starts: Array  # and their corners
+    lists: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
     groups: Groups
-    vertex: Array  # for each group
-    fine: Array
-    corner_starts: Array
-    corners: Array  # of the fine groups
+    starts: Array  # each group's containers
+    holders: Array
+    order: Array  # in which they come before it
+    corners: Corners
+    vertex: Array  # the groups without containers
+    inner: Array  # those that hold no vertex
     components: int  # of the field
-    share: float  # of all meshed unknowns that are fine
+    share: float  # of all meshed unknowns that are inner
 
-    def of_unknowns(self, flags: Array) -> Array:
-        marked: Array = np.append(flags, False)[self.groups.label]
-        return marked
+
+def of_unknowns(flags: Array, label: Array) -> Array:
+    marked: Array = np.append(flags, False)[label]
+    return marked
 
 
 def first_look(overlap: Overlap) -> Array | None:
@@ -61,7 +61,7 @@ def first_look(overlap: Overlap) -> Array | None:
 
 
 def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | None:
-    groups, best = _find_groups(overlap, vertices, pool), None
+    groups, best = find_groups(overlap, vertices, pool), None
     signature = np.empty((len(groups.sizes), 4), np.uint64)
     on_shares(pool, mesh.signatures, groups.indptr, groups.indptr, groups.indices, signature)
     for holes in PARAMETERS.holes:
@@ -72,71 +72,74 @@ def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | N
     return best if best is not None and best.share >= PARAMETERS.least_fine else None
 
 
-def _keys(indptr: Array, indices: Array, label: Array, pool: Pool) -> Array:
-    keys = np.empty(len(label), np.uint64)
-    on_shares(pool, mesh.row_keys, indptr, indptr, indices, mesh.codes_of(label), keys)
-    return keys
-
-
-def _grouped(overlap: Overlap, label: Array, keys: Array, pool: Pool) -> Groups:
-    count = int(label.max(initial=-1)) + 1
-    starts, members = mesh.members_of(label, count)
-    work = work_of(overlap.indptr, starts, members)
-    graph = rows_from(pool, mesh.quotient, work, overlap.indptr, overlap.indices, label, starts, members, keys, count)
-    return Groups(label, starts, members, *graph)
-
-
-def _nearest(overlap: Overlap, rows: Array, pool: Pool) -> Array:
-    nearest, work = np.empty_like(rows), starts_of(8 * (overlap.indptr[rows + 1] - overlap.indptr[rows]))
-    arrays = overlap.indptr, overlap.indices, overlap.roles
-    on_shares(pool, mesh.nearest_rows, work, *arrays, rows, PARAMETERS.likeness, nearest)
-    return nearest
-
-
-def _find_groups(overlap: Overlap, vertices: Array, pool: Pool) -> Groups:
-    """If the field has several components and zeros were dropped, an unknown without an equal joins its nearest."""
-    keys = _keys(overlap.indptr, overlap.indices, overlap.roles, pool)
-    label = mesh.label_by_key(keys, overlap.roles)
-    if not overlap.median(1.0 * (_nearest(overlap, vertices, pool) != vertices)) > 0:
-        return _grouped(overlap, label, keys, pool)
-    sizes = np.bincount(label + 1, minlength=1)
-    single = np.flatnonzero((sizes[label + 1] == 1) & (label >= 0) & (keys != 0)).astype(np.int32)
-    if not len(single):
-        return _grouped(overlap, label, keys, pool)
-    links = label[single], label[_nearest(overlap, single, pool)]
-    joined = connected_components(coo_array((np.ones(len(single)), links), (len(sizes) - 1,) * 2), directed=False)[1]
-    groups = _grouped(overlap, _renamed(label, joined), keys, pool)
-    everything = np.zeros(len(groups.sizes), np.int32)
-    equal = mesh.label_by_key(_keys(groups.indptr, groups.indices, everything, pool), everything)
-    return groups if equal[-1] == len(equal) - 1 else _grouped(overlap, _renamed(groups.label, equal), keys, pool)
-
-
-def _renamed(label: Array, names: Array) -> Array:
-    renamed: Array = np.append(names, -1).astype(np.int32)[label]
-    return renamed
-
-
 def _classify(overlap: Overlap, groups: Groups, signature: Array, holes: float, pool: Pool) -> Topology:
-    """A group with more unknowns than others of its kind is several in one, and may hide a vertex."""
     graph, degrees, sizes = (groups.indptr, groups.indices), np.diff(groups.indptr), groups.sizes
-    starts, holders = rows_from(pool, mesh.containers, groups.indptr, *graph, signature, holes, PARAMETERS.larger)
-    order = np.argsort(degrees.astype(np.min_scalar_type(degrees.max(initial=0))), kind="stable")[::-1].astype("i8")
-    counts, chosen = mesh.find_corners(starts, holders, order)
-    counts[(counts > _MOST_CORNERS) | (sizes > _LARGEST_GROUP)] = -1
-
+    several = (sizes >= 2 * np.bincount(sizes, minlength=1).argmax()).view("u1")
+    starts, holders = rows_from(pool, mesh.containers, groups.indptr, *graph, signature, several, holes, PARAMETERS.larger)
+    order = np.argsort(degrees.astype(np.min_scalar_type(int(degrees.max(initial=0)))), kind="stable")[::-1].astype("i8")
+    corners = find_corners(overlap, groups.label, sizes, starts, holders, order, np.zeros(len(sizes), bool))
+    vertex, (on_vertex, _, on_edge) = corners.counts == 0, corners.usual[:3]
+    # A vertex that lies in k others shares its group with its edges to them.
+    above = np.diff(starts_of(vertex[holders])[starts])
+    inner = corners.sure | (sizes < on_vertex + above * on_edge) & ~vertex
     own = groups.label[overlap.own]
-    own = own[own >= 0]
-    kinds = (counts + 1) * (_LARGEST_GROUP + 1) + np.minimum(sizes, _LARGEST_GROUP)
-    census = np.bincount(kinds[own], minlength=(_MOST_CORNERS + 2) * (_LARGEST_GROUP + 1))
-    unknowns = overlap.team.sum(census).reshape(_MOST_CORNERS + 2, -1)[1:]
-    census = unknowns / np.maximum(np.arange(_LARGEST_GROUP + 1), 1)  # groups, by their corners and size
-    usual = np.where(census.max(axis=1) >= census[0].sum() / 4, census.argmax(axis=1), 0)
-    plain = sizes <= np.append(usual, 0)[counts]
-    doubts = starts_of(chosen & ~plain[holders])
-    fine = plain & (counts > 0) & (doubts[starts[1:]] == doubts[starts[:-1]])
-
-    taken, total = overlap.team.sum((np.count_nonzero(fine[own]), len(own)))
-    components = int(min(usual[0], usual[2]))
+    taken, total = overlap.team.sum((np.count_nonzero(inner[own[own >= 0]]), np.count_nonzero(own >= 0)))
+    components = int(min(on_vertex, on_edge))
     share = taken / total if 0 < components <= galerkin.MOST_COMPONENTS else 0.0
-    corners = holders[chosen & np.repeat(fine, np.diff(starts))]
-    return Topology(groups, counts == 0, fine, starts_of(counts * fine), corners, components, share)
+    return Topology(groups, starts, holders, order, corners, vertex, inner, components, share)
+
+
+def find_corners(
+    overlap: Overlap, label: Array, sizes: Array, starts: Array, holders: Array, order: Array, leads: Array
+) -> Corners:
+    """A group with more unknowns than others of its kind is several in one, and a rare kind is a misreading."""
+    counts, chosen = mesh.find_corners(starts, holders, order, leads.view("u1"))
+    counts[(counts > _MOST_CORNERS) | (sizes > _LARGEST_GROUP)] = -1
+    own, kinds = label[overlap.own], (counts + 1) * (_LARGEST_GROUP + 1) + np.minimum(sizes, _LARGEST_GROUP)
+    unknowns = np.bincount(kinds[own[own >= 0]], minlength=(_MOST_CORNERS + 2) * (_LARGEST_GROUP + 1))
+    census = overlap.team.sum(unknowns).reshape(_MOST_CORNERS + 2, -1)[1:] / np.arange(_LARGEST_GROUP + 1).clip(1)
+    usual = np.where(census.max(axis=1) >= census[0].sum() * PARAMETERS.rare, census.argmax(axis=1), 0)
+    usual[1] = usual[2] = min(usual[2], _lesser_half(census[2]))
+    plain = sizes <= np.append(usual, 0)[counts]
+    hiding = ~plain & (sizes >= usual[0] + counts * usual[2])  # a vertex, with its edges to the seeming corners
+    doubts = starts_of(hiding[holders])[starts]
+    sure = plain & (counts > 0) & (doubts[1:] == doubts[:-1])
+    lists = holders[chosen & np.repeat(sure, np.diff(starts))]
+    return Corners(label, sizes, counts, usual, sure, starts_of(counts * sure), lists)
+
+
+def _lesser_half(census: Array) -> int:
+    """The usual size of an edge. In a small mesh of bricks most edges share their group with a face."""
+    size = int(census.argmax())
+    return size // 2 if size % 2 == 0 and census[size // 2] > census[size] / 8 else size
+
+
+def split_twins(overlap: Overlap, topology: Topology, component: Array, stiffness: Array) -> tuple[Corners, Array]:
+    """The corners after groups of two quadratic nodes have been split, and which unknowns are in the second.
+
+    At a free boundary of bricks every node has the neighbourhood of the one behind it. In a Lagrange basis the node
+    with fewer corners has the lesser `stiffness`. It is taken to contain the other.
+    """
+    groups, size, count = topology.groups, topology.components, len(topology.vertex)
+    second = np.zeros(overlap.count, bool)
+    twins = np.flatnonzero((groups.sizes == 2 * size) & (topology.corners.usual[[0, 2]] == size).all())
+    members = groups.members[groups.starts[twins, None] + np.arange(2 * size)]
+    pairs = np.take_along_axis(members, component[members].argsort(axis=1), 1).reshape(-1, size, 2)
+    pairs = np.take_along_axis(pairs, stiffness[pairs].argsort(axis=2), 2)
+    (softer, stiffer), (least, most) = np.moveaxis(stiffness[pairs], 2, 0), PARAMETERS.twin_ratios
+    clear = ((least * softer < stiffer) & (stiffer < most * softer)).all(axis=1)
+    if not overlap.team.any(clear.any()):
+        return topology.corners, second
+    twins, moved = twins[clear], pairs[clear, :, 1]
+    label, names = groups.label.copy(), count + np.arange(len(twins))
+    label[moved], second[moved] = names[:, None], True
+
+    origin = np.concatenate([np.arange(count), twins])
+    parts = csr_array((np.ones(len(origin), bool), (origin, np.arange(len(origin)))), (count, len(origin)))
+    holders = csr_array((np.ones(len(topology.holders), bool), topology.holders, topology.starts), (count, count))
+    chain = csr_array((np.ones(len(twins), bool), (names, twins)), (len(origin),) * 2)
+    starts, lists, _ = arrays_of((holders @ parts)[origin] + chain)
+    leads, sizes = np.zeros(len(origin), bool), groups.sizes[origin]
+    leads[twins], sizes[twins], sizes[names] = True, size, size
+    order = parts[topology.order].indices.astype(np.int64)
+    return find_corners(overlap, label, sizes, starts, lists, order, leads), second
