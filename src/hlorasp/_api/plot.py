@@ -28,6 +28,7 @@ def plot(factorization: Factorization, result: Result | None = None) -> Figure:
     ----------
     factorization : Factorization
         An exact dissection has no ranks and one level, so its fronts are drawn by size: this rank's, if distributed.
+        The vertex level has none either, so the unknowns of its levels are drawn.
     result : Result, optional
         From `Factorization.iterate`, or from a `ConvergenceError`.
 
@@ -53,7 +54,7 @@ def plot(factorization: Factorization, result: Result | None = None) -> Figure:
         _draw_fronts(figure.axes[-3:], factorization)
     else:
         ranks, memory, time = figure.axes[-3:]
-        _draw_ranks(ranks, factorization)
+        (_draw_unknowns if stats.algorithm == "pmultigrid" else _draw_ranks)(ranks, factorization)
         dense = stats.algorithm == "lorasp"
         _draw_bars(memory, [level.nbytes / 1e6 for level in stats.levels], "Memory", "MB", dense)
         _draw_bars(time, [level.seconds for level in stats.levels], "Time", "seconds", dense)
@@ -120,6 +121,13 @@ def _draw_ranks(axes: Axes, factorization: Factorization) -> None:
     axes.plot(numbers, [level.mean_rank for level in compressed], "o-", color=_SPARSE_COLOUR, label="mean")
     axes.set_ylim(0, 1.1 * max(1, *(level.max_rank for level in compressed)))
     axes.legend(frameon=False)
+
+
+def _draw_unknowns(axes: Axes, factorization: Factorization) -> None:
+    counts = [level.unknowns for level in factorization.stats.levels]
+    axes.bar(range(len(counts)), counts, color=_SPARSE_COLOUR)
+    title = f"Unknowns: {counts[1] / counts[0]:.0%} are factored"
+    axes.set(title=title, xlabel="level; 0 is the smoother", ylabel="unknowns", xticks=range(len(counts)))
 
 
 def _draw_bars(axes: Axes, values: list[float], title: str, unit: str, dense: bool) -> None:

@@ -18,7 +18,17 @@ from hlorasp import gallery
 
 from .._io import StoredSystem, read_stored_system, read_vectors_for, with_mirror_image
 
-GALLERY = ("poisson", "vc_poisson", "anisotropic", "helmholtz", "convection", "elasticity", "stokes", "maxwell")
+GALLERY = (
+    "poisson",
+    "vc_poisson",
+    "anisotropic",
+    "helmholtz",
+    "convection",
+    "elasticity",
+    "quadratic_elasticity",
+    "stokes",
+    "maxwell",
+)
 STANDARD_STREAM = "-"
 
 

@@ -52,7 +52,10 @@ def _in_turn(overlap: Overlap, topology: Topology, scale: Array) -> Array:
     by_node[groups.members] = place % size
     if size == 1:
         return by_node
-    by_component, nodes = by_node.copy(), np.repeat(np.where(groups.sizes % size, 1, groups.sizes // size), groups.sizes)
+    by_component, nodes = (
+        by_node.copy(),
+        np.repeat(np.where(groups.sizes % size, 1, groups.sizes // size), groups.sizes),
+    )
     by_component[groups.members] = place // nodes % size
     rows = overlap.sample(by_node != by_component)
     scores = [_coherence(overlap, rows, component, scale) for component in (by_node, by_component)]
@@ -136,4 +139,6 @@ def recover_left_constant(overlap: Overlap, topology: Topology, basis: Basis, sc
     flipped = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2).tocsc()
     indptr, indices = flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32, copy=False)
     transposed = replace(overlap, indptr=indptr, indices=indices, values=flipped.data)
-    return recover_constant(transposed, overlap.sample(of_unknowns(topology.inner, topology.groups.label)), basis.component, scale)
+    return recover_constant(
+        transposed, overlap.sample(of_unknowns(topology.inner, topology.groups.label)), basis.component, scale
+    )

@@ -64,6 +64,8 @@ class VertexLevel:
 
 def analyse(scaled: Scaled, pool: Pool) -> VertexLevel | None:
     """None if the matrix shows no elements of higher order. Collective."""
+    if scaled.blocks is not None:
+        return None
     matrix, team = _unmatched(scaled), scaled.system.team
     (diagonal, alone), (row_scale, scale) = diagonal_of(matrix, pool), _scales(scaled)
     roles, phase = roles_of(diagonal * row_scale * scale, alone, team)
@@ -79,7 +81,9 @@ def analyse(scaled: Scaled, pool: Pool) -> VertexLevel | None:
     if not basis.hierarchical:
         if scaled.kind == "general":
             left = recover_left_constant(overlap, topology, basis, unit)
-        stiffness = overlap.spread(np.abs(diagonal), 0) * (1 if right is None else right) * (1 if left is None else left)
+        stiffness = (
+            overlap.spread(np.abs(diagonal), 0) * (1 if right is None else right) * (1 if left is None else left)
+        )
         corners, second = split_twins(overlap, topology, basis.component, stiffness)
         fine, parents = parents_of(overlap, corners, basis, topology.components)
     layout = lay_out(overlap, topology, basis.component, second, order, chunk, pool)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,15 +109,20 @@ class VertexFactor(Factor):
     recipe: Recipe
     cycle: Cycle
     coarse: Factored
-    _transposed: list[Cycle] = field(default_factory=list, init=False)  # made when a general matrix first needs it
+    transposed: list[Cycle] = field(default_factory=list)  # made when a general matrix first needs it
 
     def apply(self, b: Array, transposed: bool, pool: Pool) -> Array:
         load = b if self.fixed is None else self.fixed.before(b, transposed, pool)
-        solve_coarse = partial(self.coarse.factor.apply, transposed=transposed and self.kind == "general", pool=pool)
+
+        def solve_coarse(columns: Array) -> Array:
+            system = self.coarse.system
+            x = self.coarse.factor.apply(system.take_in(columns), transposed and self.kind == "general", pool)
+            return system.hand_out(x)
+
         if transposed and self.kind == "general":
-            if not self._transposed:
-                self._transposed[:] = [Cycle(self.recipe, True, Budget(), pool)]
-            x = self._transposed[0](load, solve_coarse)
+            if not self.transposed:
+                self.transposed[:] = [Cycle(self.recipe, True, Budget(), pool)]
+            x = self.transposed[0](load, solve_coarse)
         elif transposed and self.kind != "symmetric" and b.dtype.kind == "c":
             x = self.cycle(load.conj(), solve_coarse).conj()
         else:

@@ -35,7 +35,9 @@ class Groups:
 def find_groups(overlap: Overlap, vertices: Array, pool: Pool) -> Groups:
     keys = _keys(overlap.indptr, overlap.indices, overlap.roles, pool)
     label = mesh.label_by_key(keys, overlap.roles)
-    several = overlap.quantile(1.0 * (_nearest(overlap, vertices, PARAMETERS.vertex_likeness, pool) != vertices), 0.5) > 0
+    several = (
+        overlap.quantile(1.0 * (_nearest(overlap, vertices, PARAMETERS.vertex_likeness, pool) != vertices), 0.5) > 0
+    )
     sizes = np.bincount(label + 1, minlength=1)
     single = np.flatnonzero((sizes[label + 1] == 1) & (label >= 0) & (keys != 0)).astype(np.int32)
     nodes = _numbered_nodes(overlap, single) if len(single) else None

@@ -28,7 +28,9 @@ class Interpolation:
 def parents_of(overlap: Overlap, corners: Corners, basis: Basis, size: int) -> tuple[Array, csr_array]:
     """In a Lagrange basis: which unknowns are fine, and the weights that give them from the others."""
     label, component, several = corners.label, basis.component, corners.sizes > size
-    fine = of_unknowns(corners.sure & ~(several & (corners.counts != 2)), label)  # several in a face have unknown places
+    fine = of_unknowns(
+        corners.sure & ~(several & (corners.counts != 2)), label
+    )  # several in a face have unknown places
     rows, vertices = np.flatnonzero(fine), np.flatnonzero(of_unknowns(corners.counts == 0, label))[::-1]
     unknown_at = np.full((len(several), size), -1, np.int32)
     unknown_at[label[vertices], component[vertices]] = vertices

@@ -92,7 +92,9 @@ def grow_chunks(overlap: Overlap, topology: Topology) -> tuple[Array, Array]:
     return mesh.grow_chunks(groups.indptr, groups.indices, topology.vertex.view("u1"), weight, PARAMETERS.chunk_entries)
 
 
-def lay_out(overlap: Overlap, topology: Topology, component: Array, second: Array, order: Array, chunk: Array, pool: Pool) -> Layout:
+def lay_out(
+    overlap: Overlap, topology: Topology, component: Array, second: Array, order: Array, chunk: Array, pool: Pool
+) -> Layout:
     """A group makes as many nodes as it has unknowns of one component. `second` ones come last, and then the held."""
     groups, size, own, matrix = topology.groups, topology.components, overlap.own, overlap.matrix
     sizes = groups.sizes[order]

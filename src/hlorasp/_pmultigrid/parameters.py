@@ -3,18 +3,20 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass
 class Parameters:
     sampled_rows: int = 200  # for the first look, and for each test of the basis
     weak_diagonal: float = 0.01  # of an equilibrated row: below it the row is a constraint
     larger: float = 1.3  # a vertex has at least this many times the neighbours of one of its edges
     holes: tuple[float, ...] = (0.0, 0.15, 0.3)  # shares of a row that a container may lack, tried in turn
+    promising: tuple[float, float] = (0.25, 0.7)  # the least shares of sampled rows with two such, for the last two
     likeness: float = 0.55  # the least share of columns that two unknowns of a node have in common
     vertex_likeness: float = 0.7  # and of a vertex; in a scalar problem two vertices share at most 0.6
     node_likeness: float = 0.8  # and the share of nodes
     rare: float = 1 / 8  # of the number of vertices: a kind of group that is rarer stays coarse
     twin_ratios: tuple[float, float] = (1.1, 30)  # of two diagonal entries that tell nodes apart; more is a penalty
-    least_fine: float = 0.3  # of the unknowns; with fewer the matrix lacks the structure
+    least_fine: float = 0.25  # of the unknowns; with fewer the matrix lacks the structure
+    least_with_holes: float = 0.55  # likewise; on linear tetrahedra up to 0.4 seem fine if holes are allowed for
     enough_fine: float = 0.65  # no more holes are allowed for once this share is fine
     annihilated: float = 2e-3  # a row's sum over the sum of its moduli, if the vector is the constant
     held_defect: float = 0.02  # the same in a row that lacks a held neighbour, at least

@@ -55,9 +55,9 @@ def first_look(overlap: Overlap) -> Array | None:
     """Some rows that are likely to be vertices'; or None, if too few rows nearly lie in two longer ones."""
     rows = overlap.sample(overlap.roles == MESHED)
     shares, holders = mesh.look_at_rows(overlap.indptr, overlap.indices, overlap.roles, rows, PARAMETERS.larger)
-    held = shares >= 1 - PARAMETERS.holes[-1]
-    count, total = overlap.team.sum((np.count_nonzero(held), len(rows)))
-    return holders[held] if count > PARAMETERS.least_fine * total else None
+    nearly, loosely = (shares >= 1 - holes for holes in PARAMETERS.holes[-2:])
+    *counts, total = overlap.team.sum((np.count_nonzero(nearly), np.count_nonzero(loosely), len(rows)))
+    return holders[loosely] if (counts > total * np.array(PARAMETERS.promising)).any() else None
 
 
 def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | None:
@@ -66,26 +66,33 @@ def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | N
     on_shares(pool, mesh.signatures, groups.indptr, groups.indptr, groups.indices, signature)
     for holes in PARAMETERS.holes:
         found = _classify(overlap, groups, signature, holes, pool)
-        best = found if best is None or found.share > 1.1 * best.share else best
-        if best.share >= PARAMETERS.enough_fine:
+        least = PARAMETERS.least_with_holes if holes else PARAMETERS.least_fine
+        best = found if found.share >= max(least, 1.1 * best.share if best else 0) else best
+        if found.share >= PARAMETERS.enough_fine:
             break
-    return best if best is not None and best.share >= PARAMETERS.least_fine else None
+    return best
 
 
 def _classify(overlap: Overlap, groups: Groups, signature: Array, holes: float, pool: Pool) -> Topology:
     graph, degrees, sizes = (groups.indptr, groups.indices), np.diff(groups.indptr), groups.sizes
     several = (sizes >= 2 * np.bincount(sizes, minlength=1).argmax()).view("u1")
-    starts, holders = rows_from(pool, mesh.containers, groups.indptr, *graph, signature, several, holes, PARAMETERS.larger)
-    order = np.argsort(degrees.astype(np.min_scalar_type(int(degrees.max(initial=0)))), kind="stable")[::-1].astype("i8")
+    starts, holders = rows_from(
+        pool, mesh.containers, groups.indptr, *graph, signature, several, holes, PARAMETERS.larger
+    )
+    order = np.argsort(degrees.astype(np.min_scalar_type(int(degrees.max(initial=0)))), kind="stable")[::-1].astype(
+        "i8"
+    )
     corners = find_corners(overlap, groups.label, sizes, starts, holders, order, np.zeros(len(sizes), bool))
     vertex, (on_vertex, _, on_edge) = corners.counts == 0, corners.usual[:3]
     # A vertex that lies in k others shares its group with its edges to them.
     above = np.diff(starts_of(vertex[holders])[starts])
     inner = corners.sure | (sizes < on_vertex + above * on_edge) & ~vertex
     own = groups.label[overlap.own]
-    taken, total = overlap.team.sum((np.count_nonzero(inner[own[own >= 0]]), np.count_nonzero(own >= 0)))
+    own = own[own >= 0]
+    kinds = inner[own], corners.counts[own] == 2, vertex[own]
+    taken, edges, vertices, total = overlap.team.sum((*map(np.count_nonzero, kinds), len(own)))
     components = int(min(on_vertex, on_edge))
-    share = taken / total if 0 < components <= galerkin.MOST_COMPONENTS else 0.0
+    share = taken / total if 0 < components <= galerkin.MOST_COMPONENTS and 2 * edges > vertices else 0.0
     return Topology(groups, starts, holders, order, corners, vertex, inner, components, share)
 
 

@@ -17,7 +17,7 @@ from .decode import decode
 from .encode import encode
 from .section import pack, unpack
 
-MAGIC, VERSION = b"HLORASP\0", 2
+MAGIC, VERSION = b"HLORASP\0", 3
 _PREAMBLE = struct.Struct("<8sII")  # magic, version, ranks; then a 64-bit size per section
 _PIECE = 1 << 26  # bytes that rank 0 holds of another rank's section
 

@@ -16,23 +16,44 @@ from .._check.system import System
 from .._factor.factor import Factor, Join, Level, Placement, Run, Stage
 from .._factor.factored import Factored, own_options
 from .._kernels.fronts import Fronts
+from .._kernels.galerkin import MOST_COMPONENTS
+from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
 from .._parallel.halo import Halo
 from .._parallel.rows import Numbering, Rows
 from .._parallel.team import Team
+from .._parallel.threads import Pool
+from .._pmultigrid.cycle import Cycle, Recipe, VertexFactor
+from .._pmultigrid.interpolation import Interpolation
+from .._pmultigrid.layout import Layout
 from .blocks import decode_blocks
+
+_TYPES = ("float32", "float64", "complex64", "complex128")
+_MOST_SWEEPS = 16  # so that a damaged file cannot ask for much work
 
 
 def decode(tree: Any, team: Team) -> Factored:
-    dtype = np.dtype(check_choice("dtype", tree["dtype"], ("float32", "float64", "complex64", "complex128")))
+    dtype = np.dtype(check_choice("dtype", tree["dtype"], _TYPES))
     matrix, stats = _matrix(tree["matrix"], widened(dtype), team), _stats(tree["stats"])
     outline = [None if level.get("join") else len(level["stages"]) for level in tree["levels"]]
-    require_same(team, {"the outline": (dtype, stats.kind, outline)})
+    require_same(team, {"the outline": (dtype, stats.kind, stats.algorithm, outline)})
     rows = check_integer("rows", tree["rows"], 0)
     _require(team.sum(rows) == matrix.numbering.total, "the row counts differ")
     move = _halo(tree["move"], rows, matrix.count, team)
     system = System(matrix, dtype, rows, move, check_integer("stored_pattern", tree["stored_pattern"], 0))
 
+    placements = [_placement(tree[name], matrix.count) for name in ("equations", "unknowns")]
+    placements[1] = replace(placements[1], move=_halo(tree.get("matching"), matrix.count, matrix.count, team))
+    options = own_options(Options(**tree["options"]), system)
+    fixed, rest = _fixed_rows(tree.get("fixed_sign", 0), matrix)
+    factor = Factor(team, stats.kind, placements[0], placements[1], [], fixed)
+    if stats.algorithm == "pmultigrid":
+        return Factored(system, options, _vertex_factor(tree["vertex_level"], factor, rest), stats, None)
+    blocks = decode_blocks(tree.get("blocks"), matrix, stats.kind)
+    return Factored(system, options, replace(factor, levels=_levels(tree, matrix, stats), blocks=blocks), stats, None)
+
+
+def _levels(tree: Any, matrix: Rows, stats: Stats) -> list[Level]:
     levels: list[Level] = []
     for level in tree["levels"]:
         below = len(levels[-1].inputs if level.get("join") else levels[-1].outputs) if levels else matrix.count
@@ -41,20 +62,45 @@ def decode(tree: Any, team: Team) -> Factored:
         not (levels[0].fold or levels[0].join) and (levels[-1].join or not len(levels[-1].outputs)),
         "a level is missing",
     )
-    placements = [_placement(tree[name], matrix.count) for name in ("equations", "unknowns")]
-    placements[1] = replace(placements[1], move=_halo(tree.get("matching"), matrix.count, matrix.count, team))
-    options = own_options(Options(**tree["options"]), system)
-    factor = Factor(
-        team, stats.kind, placements[0], placements[1], levels, _fixed_rows(tree.get("fixed_sign", 0), matrix)
-    )
-    factor = replace(factor, blocks=decode_blocks(tree.get("blocks"), matrix, stats.kind))
-    return Factored(system, options, factor, stats, None)
+    return levels
 
 
-def _fixed_rows(sign: int, matrix: Rows) -> FixedRows | None:
+def _vertex_factor(tree: Any, frame: Factor, matrix: Rows) -> VertexFactor:
+    """The smoother is made again from the matrix, which also checks the colours."""
+    coarse, layout = decode(tree["coarse"], frame.team), _layout(tree, matrix.count)
+    below, sweeps = coarse.system.matrix, check_integer("sweeps", tree["sweeps"], 1)
+    dtype = np.dtype(check_choice("dtype", tree["dtype"], _TYPES))
+    require_same(frame.team, {"the cycle": (layout.size, sweeps, dtype)})
+    _require(sweeps <= _MOST_SWEEPS and widened(dtype) == below.data.dtype == matrix.data.dtype, "the cycle is unknown")
+    prolongation = _matrix(tree["prolongation"], np.dtype(float), frame.team, frame.team.offsets(coarse.system.rows))
+    _require(prolongation.count == matrix.count, "the prolongation has the wrong size")
+    left = prolongation.data if tree["left"] is None else _array(tree["left"], float, len(prolongation.data))
+    kept = _indices(tree["kept"], np.int32, matrix.count, coarse.system.rows)
+    row_scale, scale = (np.abs(side.by_row(side.scale)) for side in (frame.equations, frame.unknowns))
+    _require(row_scale.all() and scale.all(), "a scale is zero")
+    recipe = Recipe(matrix, layout, Interpolation(prolongation, left, kept), row_scale, scale, dtype, sweeps)
+    return VertexFactor(
+        frame.team, frame.kind, frame.equations, frame.unknowns, coarse.factor.levels, frame.fixed, recipe=recipe,
+        cycle=Cycle(recipe, False, Budget(), Pool(1)), coarse=coarse,
+    )  # fmt: skip
+
+
+def _layout(tree: Any, rows: int) -> Layout:
+    size, late = check_integer("size", tree["size"], 1), check_integer("late", tree["late"], 0)
+    chunks = _indices(tree["chunks"], np.int32, rows + 1)
+    colours = _indices(tree["colours"], np.int32, len(chunks))
+    ascending = all(starts[0] == 0 and (starts[1:] > starts[:-1]).all() for starts in (chunks, colours))
+    _require(ascending and colours[-1] == len(chunks) - 1 and late < len(colours), "the chunks are out of order")
+    _require(size <= MOST_COMPONENTS, "the nodes are too large")
+    slots = _indices(tree["slots"], np.int32, int(chunks[-1]) * size + rows, rows)
+    _require(np.bincount(slots).max(initial=1) == 1, "an index is repeated")
+    return Layout(size, slots, chunks, colours, late)
+
+
+def _fixed_rows(sign: int, matrix: Rows) -> tuple[FixedRows | None, Rows]:
     _require(sign in (-1, 0, 1), "the sign of the fixed rows is none")
     require_same(matrix.team, {"the sign of the fixed rows": sign})
-    return find_fixed_rows(matrix, sign)[0] if sign else None
+    return find_fixed_rows(matrix, sign) if sign else (None, matrix)
 
 
 def _require(condition: Any, fault: str) -> None:
@@ -78,12 +124,12 @@ def _permutation(array: Array) -> Array:
     return array
 
 
-def _matrix(tree: Any, dtype: np.dtype[Any], team: Team) -> Rows:
+def _matrix(tree: Any, dtype: np.dtype[Any], team: Team, offsets: Array | None = None) -> Rows:
     indptr, data = _array(tree["indptr"], np.int64), _array(tree["data"], dtype)
     _require(
         indptr[0] == 0 and indptr[-1] == len(data) and (indptr[1:] >= indptr[:-1]).all(), "the rows are out of order"
     )
-    offsets = team.offsets(len(indptr) - 1)
+    offsets = team.offsets(len(indptr) - 1) if offsets is None else offsets  # of the columns
     numbering = Numbering.of(team, offsets, _indices(tree["ghosts"], np.int64, offsets[-1]))
     return Rows(indptr, _indices(tree["indices"], np.int32, numbering.known, len(data)), data, numbering)
 

@@ -6,6 +6,8 @@ from typing import Any
 from .._factor.factor import Join, Level, Stage
 from .._factor.factored import Factored
 from .._parallel.halo import Halo
+from .._parallel.rows import Rows
+from .._pmultigrid.cycle import VertexFactor
 from .blocks import encode_blocks
 
 SAVED_OPTIONS = (
@@ -21,21 +23,39 @@ def encode(factored: Factored) -> dict[str, Any]:
         "rows": system.rows,
         "move": _halo(system.move),
         "stored_pattern": system.stored_pattern,
-        "matrix": {
-            "indptr": matrix.indptr,
-            "indices": matrix.indices,
-            "data": matrix.data,
-            "ghosts": matrix.numbering.ghosts,
-        },
+        "matrix": _matrix(matrix),
         "equations": {"indices": factor.equations.indices, "scale": factor.equations.scale},
         "unknowns": {"indices": factor.unknowns.indices, "scale": factor.unknowns.scale},
         "matching": _halo(factor.unknowns.move),
         "fixed_sign": 0 if factor.fixed is None else factor.fixed.sign,
         "blocks": encode_blocks(factor.blocks),
-        "levels": [_level(level) for level in factor.levels],
+        "vertex_level": _vertex_level(factor) if isinstance(factor, VertexFactor) else None,
+        "levels": [] if isinstance(factor, VertexFactor) else [_level(level) for level in factor.levels],
         "options": {name: getattr(factored.options, name) for name in SAVED_OPTIONS},
         "stats": asdict(factored.stats),
     }
+
+
+def _vertex_level(factor: VertexFactor) -> dict[str, Any]:
+    recipe, layout, interpolation = factor.recipe, factor.recipe.layout, factor.recipe.interpolation
+    prolongation = interpolation.prolongation
+    return {
+        "size": layout.size,
+        "slots": layout.slots,
+        "chunks": layout.chunks,
+        "colours": layout.colours,
+        "late": layout.late,
+        "sweeps": recipe.sweeps,
+        "dtype": recipe.dtype.name,
+        "prolongation": _matrix(prolongation),
+        "left": None if interpolation.left is prolongation.data else interpolation.left,
+        "kept": interpolation.coarse,
+        "coarse": encode(factor.coarse),
+    }
+
+
+def _matrix(matrix: Rows) -> dict[str, Any]:
+    return {"indptr": matrix.indptr, "indices": matrix.indices, "data": matrix.data, "ghosts": matrix.numbering.ghosts}
 
 
 def _halo(halo: Halo | None) -> dict[str, Any] | None:

@@ -6,6 +6,7 @@ solver for general sparse linear systems".
 """
 
 from ._elasticity import elasticity, rigid_body_modes
+from ._quadratic import quadratic_elasticity
 from ._scalar import anisotropic, convection, diffusion, helmholtz, poisson, vc_poisson
 from ._staggered import maxwell, stokes
 
@@ -17,6 +18,7 @@ __all__ = [
     "helmholtz",
     "maxwell",
     "poisson",
+    "quadratic_elasticity",
     "rigid_body_modes",
     "stokes",
     "vc_poisson",
