@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(hlorasp LANGUAGES C CXX)
 
 option(HLORASP_CHECKED "Bounds checks, AddressSanitizer and UBSan" OFF)
+option(HLORASP_RACES "ThreadSanitizer" OFF)
 set(HLORASP_TRANSLATED "" CACHE PATH "Another build folder, whose target `translate` has run Cython")
 
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
@@ -37,6 +38,10 @@ else()
 endif()
 
 set(DIRECTIVES language_level=3,cdivision=True,cpow=True,wraparound=False,auto_pickle=False)
+if(HLORASP_RACES)
+  add_compile_options(-O1 -g -fsanitize=thread)
+  add_link_options(-fsanitize=thread)
+endif()
 if(HLORASP_CHECKED)
   add_compile_definitions(HLORASP_CHECKED=1)
   add_compile_options(-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)

@@ -5,7 +5,7 @@ PACKAGE ?= .
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find src -type f -not -name '*.pyc' -not -name '*.so')
 
-.PHONY: demo dev test test-bench lint docs tools wheel test-checked test-packages test-petsc clean
+.PHONY: demo dev test test-bench lint docs tools wheel test-checked test-races test-packages test-petsc clean
 
 demo: $(VENV)/.installed
 	$(BIN)/hlorasp solve --gallery vc_poisson:48
@@ -45,6 +45,15 @@ test-checked: $(VENV)/.test
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 PYTHONPATH=$(CURDIR)/build/checked \
 	$(BIN)/python -m pytest --capture=sys -m "not unsanitized" $(PYTEST_ARGS)
+
+# ThreadSanitizer, on the tests that use threads. It sees our kernels, but not what BLAS and NumPy touch.
+RACE_TESTS ?= tests/kernels/test_runtime.py tests/test_bits.py tests/dissection/test_large_fronts.py
+test-races: $(VENV)/.test $(VENV)/.builder
+	$(BIN)/pip install -q --no-deps --no-build-isolation --upgrade --target build/races/site -Cbuild-dir=build/races/cmake \
+		-Ccmake.define.HLORASP_RACES=ON -Cinstall.strip=false .
+	setarch -R env LD_PRELOAD="$$($(CC) -print-file-name=libtsan.so)" TSAN_OPTIONS=ignore_noninstrumented_modules=1 \
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=$(CURDIR)/build/races/site \
+	$(BIN)/python -m pytest --capture=sys -k "not fork" $(RACE_TESTS) $(PYTEST_ARGS)
 
 # The wheel in a new environment without MPI, on the oldest dependencies.
 test-packages: wheel

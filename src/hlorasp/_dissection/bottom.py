@@ -47,7 +47,7 @@ def _fronts_task(
 ) -> Callable[[Eliminator, int], None]:
     """Task i eliminates the fronts cuts[i] .. cuts[i + 1]. All store in one allocation, which gets huge pages."""
     room, whole, done = tree.room(cuts, executor.arithmetic.sides), max(tree.effort[-1], 1), 0.0
-    executor.budget.reserve(int(room[:, -1] @ [16, 4, executor.arithmetic.stored.itemsize]))
+    nbytes = ([16, 4, executor.arithmetic.stored.itemsize] @ np.diff(room)).tolist()
     arrays = (
         np.empty((room[0, -1], 4), np.int32),
         np.empty(room[1, -1], np.int32),
@@ -57,6 +57,7 @@ def _fronts_task(
 
     def task(eliminator: Eliminator, i: int) -> None:
         nonlocal done
+        executor.budget.reserve(nbytes[i])  # pages cost nothing until they are touched
         eliminator.store_in(*(array[a:b] for array, a, b in zip(arrays, parts[i], parts[i + 1], strict=True)))
         for first, last in _steps(tree, range(ends[i], ends[i + 1]), log):
             eliminator.eliminate(forest, first, last)

@@ -48,9 +48,7 @@ def compress(
     subdomains: list[Subdomain], interface: Interface, eps: float, modes: Array | None, executor: Executor
 ) -> tuple[list[Chunk], Array]:
     """Replace the subdomains, and the rows of the near-nullspace `modes`. Returns the factor's part, and the ranks."""
-    flat = (
-        (2 + executor.arithmetic.sides) * int(interface.offsets[-1]) + int(interface.parts.offsets[-1])
-    ) * executor.arithmetic.dtype.itemsize
+    flat = (2 + executor.arithmetic.sides) * int(interface.offsets[-1]) * executor.arithmetic.dtype.itemsize
     executor.budget.reserve(flat)
     sharing, own = interface.sharing, interface.sharing.own
 
@@ -128,7 +126,7 @@ def _over_subdomains(work: Callable[[Crew, int], None], interface: Interface, ex
 def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, executor: Executor) -> Array:
     """Each cluster's block, given how a subdomain adds to its parts."""
     offsets, _, starts, sources = interface.parts
-    blocks = parts = np.zeros(offsets[-1], executor.arithmetic.dtype)
+    blocks = parts = executor.zeros(offsets[-1])
     _over_subdomains(lambda crew, i: add(crew, i, parts), interface, executor)
     if len(interface.sides) > 1:
         blocks, count = np.zeros(interface.offsets[-1], executor.arithmetic.dtype), len(interface.sizes)

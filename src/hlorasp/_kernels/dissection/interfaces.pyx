@@ -96,12 +96,19 @@ cdef int coarse_size(const Square* s) noexcept nogil:
     return size
 
 
+cdef int largest_rank(const Square* s) noexcept nogil:
+    cdef int i, rank = 0
+    for i in range(s.count):
+        rank = max(rank, s.clusters[i].rank)
+    return rank
+
+
 cdef int transform_columns(Arena* arena, const Square* s, int band, const scalar* tag) except -1 nogil:
     """In a band of rows, the leading columns = each cluster's columns times T1^T, or T1^H if Hermitian."""
     cdef char flipped = c"C" if s.kind <= HERMITIAN else c"T"
     cdef const Cluster* c
     cdef const scalar* t
-    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * s.size, sizeof(scalar))
+    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * largest_rank(s), sizeof(scalar))
     cdef int i, j, top, rows, to = 0
     for i in range(s.count):
         c, t = s.clusters + i, <scalar*>s.transforms[1] + s.clusters[i].offset
@@ -125,7 +132,7 @@ cdef int transform_rows(Arena* arena, const Square* s, int band, const scalar* t
     cdef const Cluster* c
     cdef const scalar* t
     cdef const scalar* source
-    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * s.size, sizeof(scalar))
+    cdef scalar* work = <scalar*>take(arena, <int64_t>BAND * largest_rank(s), sizeof(scalar))
     cdef int i, j, columns, to = 0, left = band * BAND, total = coarse_size(s)
     for i in range(s.count):
         c, t = s.clusters + i, <scalar*>s.transforms[0] + s.clusters[i].offset
