@@ -69,6 +69,19 @@ def reducible(rng, complex_):
 FAMILIES = circulant, torus, skew, indefinite, saddle_point, graded, permuted, reducible
 
 
+def inverse_of(dense):
+    """By QR, since LAPACK's partial pivoting fails on some of these matrices too."""
+    Q, R = np.linalg.qr(dense)
+    return np.linalg.solve(R, Q.conj().T)
+
+
+def slogdet(dense):
+    """Likewise. A reflector I - t v v^H has the determinant -t / conj(t)."""
+    R, factors = np.linalg.qr(dense, mode="raw")
+    terms = np.r_[R.diagonal(), -factors[factors != 0] / factors[factors != 0].conj()]
+    return np.prod(terms / abs(terms)), np.log(abs(terms)).sum()
+
+
 def error(found, truth):
     return abs(found - truth).max() / abs(truth).max()
 
@@ -79,9 +92,9 @@ def test_every_answer_is_as_good_as_the_condition_allows(family, seed):
     rng = np.random.default_rng([seed, FAMILIES.index(family)])
     A = sp.csr_array(family(rng, seed % 2))
     dense, n = A.toarray(), A.shape[0]
-    inverse, b = np.linalg.inv(dense), draw(rng, n, seed % 2)
+    inverse, b = inverse_of(dense), draw(rng, n, seed % 2)
     condition = np.linalg.norm(dense, 1) * np.linalg.norm(inverse, 1)
-    bound, (sign, logarithm) = MODEST * condition, np.linalg.slogdet(dense)
+    bound, (sign, logarithm) = MODEST * condition, slogdet(dense)
     if bound > 1e-3:
         pytest.skip("nearly singular")
 
@@ -102,7 +115,7 @@ def test_every_answer_is_as_good_as_the_condition_allows(family, seed):
     rest = np.delete(np.arange(n), keep)
     inner = dense[np.ix_(rest, rest)]
     if (bound := MODEST * np.linalg.cond(inner)) < 1e-3:
-        update = dense[np.ix_(keep, rest)] @ np.linalg.solve(inner, dense[np.ix_(rest, keep)])
+        update = dense[np.ix_(keep, rest)] @ inverse_of(inner) @ dense[np.ix_(rest, keep)]
         difference = hlorasp.schur_complement(A, keep) - (dense[np.ix_(keep, keep)] - update)
         assert abs(difference).max() < bound * max(abs(update).max(), abs(dense).max())
 
@@ -132,3 +145,11 @@ def test_the_recursion_of_the_inverse_gets_small_multipliers():
     inverse, condition = np.fft.ifft2(1 / eigenvalues).real, abs(eigenvalues).max() / abs(eigenvalues).min()
     diagonal = hlorasp.factorize(A, eps=0).selected_inverse().diagonal()
     assert abs(diagonal - inverse[0, 0]).max() < 30 * np.finfo(float).eps * condition * abs(inverse).max()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_rounding_in_the_assembly_does_not_pass_for_growth(dtype):
+    A, _ = on_a_torus([0.3, -0.7, 0.3], [-0.4, 0.25, -0.4], m=20)
+    A.data *= 1 + np.random.default_rng(0).uniform(-1, 1, A.nnz) * (2e-7 if dtype is np.float32 else 5e-14)
+    f = hlorasp.factorize(A.astype(dtype), eps=0)
+    assert (f.stats.kind, f._factored.discarded) == ("hermitian", ())

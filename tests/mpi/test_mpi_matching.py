@@ -103,3 +103,28 @@ def test_singular_pattern_is_reported(comm, layout):
     mine = layout(A)
     with pytest.raises(hlorasp.SingularMatrixError):
         hlorasp.solve(mine(A), mine(systems.random_like(A)), comm=comm)
+
+
+@pytest.mark.parametrize(
+    "stencil", [[0.3, -0.5, -0.9, -1.0, 0.6], [0.4, 0.9, -0.6, 0.2, 0.7], [0.5, 0.9, 0.1, 0.9, 0.5]]
+)
+def test_a_periodic_stencil_has_a_stable_factor(comm, layout, algorithm, stencil):
+    rows = np.arange(900)
+    A = sum(sp.csr_array((np.full(900, value), (rows, (rows + k - 2) % 900))) for k, value in enumerate(stencil))
+    mine, sizes, x = layout(A), abs(np.fft.fft(A[[0]].toarray())), systems.random_like(A)
+    f, bound = hlorasp.factorize(mine(A), eps=0, algorithm=algorithm, comm=comm), 1e-12 * sizes.max() / sizes.min()
+    assert f.slogdet()[1] == pytest.approx(np.log(sizes).sum(), abs=bound)
+    assert abs(mine.join(f.apply(mine(A @ x))) - x).max() < bound
+
+
+@pytest.mark.filterwarnings("ignore::hlorasp.AccuracyWarning")
+def test_an_interior_point_step_is_scaled_by_its_matching(comm, layout):
+    n, rng = 900, np.random.default_rng(0)
+    constraints = sp.hstack([gallery.poisson((30, 30)), sp.eye_array(n) / n])
+    barrier = sp.diags_array(np.where(rng.random(2 * n) < 0.3, 1e10, 1e-10) * rng.uniform(0.1, 10, 2 * n))
+    A, b = sp.block_array([[barrier, constraints.T], [constraints, None]], format="csr"), rng.random(3 * n)
+    mine = layout(A)
+    f = hlorasp.factorize(mine(A), eps=0, comm=comm)
+    x = mine.join(f.solve(mine(b)))
+    assert f.stats.delayed < n
+    assert (abs(b - A @ x) < 1e-9 * (abs(A) @ abs(x) + b)).all()

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.types import Array
+from .._base.types import Array, starts_of
+from .._kernels import checks
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 
@@ -46,7 +47,7 @@ def _times(matrix: Rows, columns: Array, pool: Pool) -> Array:
     return np.column_stack([matrix.multiply(np.ascontiguousarray(column), pool) for column in columns.T])
 
 
-def find_fixed_rows(matrix: Rows, sign: int = 0) -> tuple[FixedRows | None, Rows]:
+def find_fixed_rows(matrix: Rows, sign: int = 0, pool: Pool | None = None) -> tuple[FixedRows | None, Rows]:
     """The fixed rows, if their columns hold other entries, and the matrix without those."""
     team, starts = matrix.team, matrix.indptr[:-1]
     rows = np.flatnonzero(matrix.indptr[1:] - starts == 1)
@@ -55,11 +56,18 @@ def find_fixed_rows(matrix: Rows, sign: int = 0) -> tuple[FixedRows | None, Rows
     rows = rows[matrix.indices[starts[rows]] == rows]
     fixed = np.zeros(matrix.count, bool)
     fixed[rows] = True
-    coupled = matrix.numbering.halo.extend(fixed)[matrix.indices]
-    coupled[starts[rows]] = False
-    if not team.any(coupled.any()):
+    marked, counts = matrix.numbering.halo.extend(fixed).view(np.uint8), np.empty(matrix.count, np.int32)
+    pool, pattern = pool or Pool(), (matrix.indptr, matrix.indices)
+    pool.over_rows(checks.count_marked, matrix.count, *pattern, marked, counts, smallest=matrix.grain)
+    if not team.any(counts.any()):
         return None, matrix
-    rest = matrix.select(~coupled)
+    taken, parts = starts_of(counts), (np.empty_like(matrix.indices), np.empty_like(matrix.data))
+    pool.over_rows(
+        checks.part_marked, matrix.count, *pattern, matrix.data, marked, taken, *parts, smallest=matrix.grain
+    )
+    end = matrix.indptr[-1] - taken[-1]
+    rest = Rows(matrix.indptr - taken, parts[0][:end], parts[1][:end], matrix.numbering)
+    coupling = Rows(taken, parts[0][end:].copy(), parts[1][end:].copy(), matrix.numbering)
     sign = sign or (-1 if team.sum(np.sign(rest.local().diagonal()[~fixed].real).sum()) < 0 else 1)
     rest.data[rest.indptr[rows]] = sign
-    return FixedRows(rows, matrix.data[starts[rows]], matrix.select(coupled), sign), rest
+    return FixedRows(rows, matrix.data[starts[rows]], coupling, sign), rest

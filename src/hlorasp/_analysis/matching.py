@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array, ranges
-from .._kernels import transversal
+from .._base.types import Array
+from .._kernels import checks, transversal
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Numbering, Rows, send_to_owners
@@ -31,7 +31,7 @@ def match_to_diagonal(
     """
     team, numbering = matrix.team, matrix.numbering
     if kept is None:
-        weak, starved = _count_starved(sides, diagonal, scaling)
+        weak, starved = _count_starved(sides, diagonal, scaling, pool)
         if starved <= PARAMETERS.few_starved * weak:
             return None, scaling
     else:
@@ -58,7 +58,7 @@ def pair_up(
     with this pattern stay while they are good. On several ranks there is only the scaling.
     """
     matrix = sides.rows
-    if _count_starved(sides, diagonal, scaling)[1] <= PARAMETERS.few_starved * matrix.numbering.total:
+    if _count_starved(sides, diagonal, scaling, pool)[1] <= PARAMETERS.few_starved * matrix.numbering.total:
         return kept, scaling
     columns, prices = _largest_product(matrix, scaling, pool)
     if prices:
@@ -74,7 +74,7 @@ def pair_up(
     return transversal.pair_along_cycles(columns, sizes, PARAMETERS.weak), scaling
 
 
-def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> list[int]:
+def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling, pool: Pool) -> tuple[int, int]:
     """The unknowns with a weak diagonal, and those of them that cannot count on a strong neighbour to fill it.
 
     A strong unknown is shared evenly among the weak ones that it is coupled to. A pressure has two velocities or more
@@ -82,20 +82,18 @@ def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling) -> list[int]
     """
     matrix, team, halo = sides.rows, sides.rows.team, sides.rows.numbering.halo
     strong = np.abs(diagonal) * scaling.rows * scaling.columns >= PARAMETERS.weak
-    if not team.any(len(weak := np.flatnonzero(~strong))):
-        return [0, 0]
-    strong, rows, columns = halo.extend_all(strong, *scaling)
-    lengths = matrix.indptr[weak + 1] - matrix.indptr[weak]
-    entries = ranges(matrix.indptr[weak], lengths)
-    useful = strong[matrix.indices[entries]]
-    entries, i = entries[useful], np.repeat(weak, lengths)[useful]
-    j = matrix.indices[entries]
-    there, back = np.abs(matrix.data[entries]) * rows[i] * columns[j], np.abs(sides.transposed[entries]) * rows[j]
-    coupled = there * back * columns[i] >= PARAMETERS.weak**2
-    demands = np.bincount(j[coupled], minlength=len(strong)).astype(float)
-    halo.push(demands[matrix.count :].copy(), demands)
-    supplies = np.bincount(i[coupled], 1 / halo.extend(demands[: matrix.count])[j[coupled]], matrix.count)
-    return [int(total) for total in team.sum([len(weak), np.count_nonzero(supplies[weak] < PARAMETERS.least_supply)])]
+    if not (weak := int(team.sum(np.count_nonzero(~strong)))):
+        return 0, 0
+    arrays = matrix.indptr, matrix.indices, matrix.data, sides.transposed, *halo.extend_all(*scaling)
+
+    def sums(wanted: Array, weights: Array) -> Array:
+        out = np.empty(matrix.count)
+        rest = PARAMETERS.weak**2, wanted.view(np.uint8), halo.extend(weights), out
+        pool.over_rows(checks.sum_couplings, matrix.count, *arrays, *rest, smallest=matrix.grain)
+        return out
+
+    supplies = sums(~strong, strong / np.maximum(sums(strong, 1.0 - strong), 1))
+    return weak, int(team.sum(np.count_nonzero(~strong & (supplies < PARAMETERS.least_supply))))
 
 
 def _sizes_at(matrix: Rows, scaling: Scaling, columns: Array) -> Array:

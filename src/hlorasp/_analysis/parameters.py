@@ -13,7 +13,7 @@ class Parameters:
     weak_match: float = 1e-3  # a matched entry below this calls for the matching's own scaling
     largest_scale: float = 1e250
     small_block: int = 64  # unknowns of a diagonal block that is factored as a dense matrix
-    least_split: float = 0.01  # share of the unknowns outside the largest block, from which the blocks are used
+    least_split: float = 0.01  # of the entries without a mirror image, and of the unknowns outside the largest block
     stable: float = 1000  # unit roundoffs: the backward error that an exact factor may have
     stable_growth: float = 40  # and more of them for each square root of its unknowns
     last_resort: float = 100  # times both, for a factor whose pivots were strict already

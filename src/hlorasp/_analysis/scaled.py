@@ -21,7 +21,8 @@ from . import scaling
 from .blocks import Blocks, Form, find_form, split
 from .fixed_rows import FixedRows, find_fixed_rows
 from .matching import match_to_diagonal, pair_up
-from .symmetry import Sides, both_sides, detect_symmetry, stays_symmetric, verify_symmetry
+from .parameters import PARAMETERS
+from .symmetry import Sides, both_sides, detect_symmetry, find_sides, stays_symmetric, verify_symmetry
 from .traits import Traits, survey
 
 _ROUNDING = 1e-5  # by which an entry of a definite matrix with a unit diagonal may exceed one
@@ -107,16 +108,18 @@ def scale_system(
     """
     sides, kept = None, shape or Shape(None, None)
     if options.kind not in ("auto", "general"):
-        verify_symmetry(sides := both_sides(system.matrix, pool), system.dtype, options.kind, pool)
+        verify_symmetry(sides := find_sides(system.matrix, system.dtype, pool), system.dtype, options.kind, pool)
     may_move = system.team.size > 1 and shape is None and system.move is None and isinstance(options.partition, str)
     may_move &= not in_place
     if may_move and looks_symmetric(system.matrix):  # then a matching pairs neighbours, and can come after the move
         may_move, move = False, better_layout(system.matrix, pool)
         system, sides = (system, sides) if move is None else (moved(system, move), None)
-    fixed, matrix = find_fixed_rows(system.matrix)
-    sides = sides if sides is not None and fixed is None else both_sides(matrix, pool)
+    fixed, matrix = find_fixed_rows(system.matrix, pool=pool)
+    general = options.kind == "general" or kept.columns is not None
+    if general or sides is None or fixed is not None:
+        sides = both_sides(matrix, pool) if general else find_sides(matrix, system.dtype, pool)
     traits, diagonal = survey(matrix, sides, pool)
-    kind = "general" if kept.columns is not None else _find_kind(options.kind, sides, traits, system.dtype, pool)
+    kind = "general" if general else _find_kind(options.kind, sides, traits, system.dtype, pool)
     if kind == "spd":
         scale = scaling.to_unit_diagonal(diagonal, traits.sign, pool)
         if indefinite or not (traits.dominant or _could_be_definite(matrix, scale, pool)):
@@ -130,7 +133,8 @@ def scale_system(
         mates, scale = pair_up(sides, diagonal, scale, kept.mates, pool)
     if kind == "general":
         # A symmetric pattern can be reducible only by way of zeros on the diagonal.
-        form, lopsided = kept.form, sides.rows is not matrix or 2 * np.count_nonzero(diagonal) <= matrix.count
+        form, lopsided = kept.form, len(sides.transposed) > (1 + PARAMETERS.least_split) * len(matrix.data)
+        lopsided |= 2 * np.count_nonzero(diagonal) <= matrix.count
         if shape is None and not in_place and lopsided and _may_split(system, options):
             form = find_form(system.matrix, diagonal, 0 if fixed is None else len(fixed.rows))
         if form is not None and (parts := split(system.matrix, form)):

@@ -118,5 +118,6 @@ def _reciprocal(norms: Array) -> Array:
 def scaled_entries(matrix: Rows, rows: Array, columns: Array, dtype: np.dtype[Any], pool: Pool) -> Array:
     out = np.empty(len(matrix.data), dtype)
     columns = matrix.numbering.halo.extend(columns)
-    pool.over_rows(sparse.scale_entries, matrix.count, matrix.indptr, matrix.indices, matrix.data, rows, columns, out)
+    arrays = matrix.indptr, matrix.indices, matrix.data
+    pool.over_rows(sparse.scale_entries, matrix.count, *arrays, rows, columns, out, smallest=matrix.grain)
     return out

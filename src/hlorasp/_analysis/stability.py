@@ -13,6 +13,7 @@ from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 from .parameters import PARAMETERS
 from .scaled import Scaled
+from .symmetry import both_sides
 
 
 def is_stable(scaled: Scaled, factor: Factor, stats: Stats, pool: Pool) -> bool:
@@ -39,4 +40,14 @@ def is_solution(scaled: Scaled, x: Array, b: Array, precision: str, pool: Pool) 
     roundoffs = PARAMETERS.stable + PARAMETERS.stable_growth * matrix.numbering.total**0.5
     tolerance = roundoffs * 2.0 ** (-53 if precision == "double" else -24)
     tolerance *= PARAMETERS.last_resort if scaled.strict else 1
+    if residual > tolerance * size and scaled.kind != "general":
+        tolerance += _asymmetry(scaled, pool)
     return bool(residual <= tolerance * size < np.inf)
+
+
+def _asymmetry(scaled: Scaled, pool: Pool) -> float:
+    """What assembly has left of it is no fault of the factor, which reads one triangle."""
+    sides, (rows, columns) = both_sides(scaled.matrix, pool), scaled.scale
+    gaps = sides.rows.data - (sides.transposed if scaled.kind == "symmetric" else sides.transposed.conj())
+    sums = np.abs(rows) * sides.rows.with_data(gaps).row_norms(pool, columns, summed=True)
+    return float(sides.rows.team.max(sums.max(initial=0)))

@@ -1,13 +1,14 @@
 """Whether a matrix equals its transpose or its adjoint, and one pattern for the matrix and its transpose."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.types import Array
 from .._check.inputs import checked_matrix
-from .._kernels import sparse
+from .._kernels import checks, sparse
 from .._parallel.rows import Rows, send_to_owners
 from .._parallel.team import Team
 from .._parallel.threads import Pool
@@ -22,20 +23,38 @@ class Sides:
 
     rows: Rows
     transposed: Array
+    symmetry: str | None = None  # "hermitian" or "symmetric", if that is known to hold in any balanced scaling
+
+
+def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
+    """Like `both_sides`, but a matrix that is plainly symmetric to rounding stands for its transpose, after one pass."""
+    arrays, tolerance = (matrix.indptr, matrix.indices, matrix.data), _ROUNDING[dtype.char.lower()] / 2
+    for kind in _symmetries(dtype) if matrix.team.size == 1 and len(matrix.data) else ():
+        rest = kind == "hermitian", tolerance
+        counts = pool.over_rows(checks.count_mirrored, matrix.count, *arrays, *rest, smallest=matrix.grain)
+        if None not in counts and not sum(filter(None, counts)):
+            return Sides(matrix, matrix.data.conj() if kind == "hermitian" else matrix.data, kind)
+    return both_sides(matrix, pool)
+
+
+def _symmetries(dtype: np.dtype[Any]) -> tuple[str, ...]:
+    return ("hermitian", "symmetric") if dtype.kind == "c" else ("hermitian",)
 
 
 def both_sides(matrix: Rows, pool: Pool) -> Sides:
     team, numbering = matrix.team, matrix.numbering
     arrays = matrix.indptr, matrix.indices, matrix.data
-    checksum = sum(pool.over_rows(sparse.asymmetry_checksum, matrix.count, *arrays, numbering.first, numbering.ghosts))
-    if team.sum(np.array([checksum % 2**64], np.uint64).view(np.int64))[0] == 0:
-        return Sides(matrix, matrix.data.conj())
+    over_rows = partial(pool.over_rows, smallest=matrix.grain)
+    if team.size > 1:  # this spares a Hermitian matrix the exchange of its entries
+        checksum = sum(over_rows(sparse.asymmetry_checksum, matrix.count, *arrays, numbering.first, numbering.ghosts))
+        if team.sum(np.array([checksum % 2**64], np.uint64).view(np.int64))[0] == 0:
+            return Sides(matrix, matrix.data.conj(), "hermitian")
     remote, values = _mirror_across_ranks(matrix)
     if team.all(values is not None) and values is not None:
         lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
         mirrored = np.empty_like(matrix.data)
         mirrored[remote] = values
-        if team.all(all(pool.over_rows(sparse.mirror_entries, matrix.count, *arrays, lower, mirrored))):
+        if team.all(all(over_rows(sparse.mirror_entries, matrix.count, *arrays, lower, mirrored))):
             return Sides(matrix, mirrored)
     return _on_union(matrix)
 
@@ -73,12 +92,12 @@ def first_asymmetry(
 ) -> tuple[int, int] | None:
     """The global row and column of a local entry that differs from its mirror image by more than rounding."""
     rows, tolerance = sides.rows, _ROUNDING[dtype.char.lower()]
-    if sides.transposed is rows.data:
+    if sides.symmetry == ("hermitian" if conjugated or dtype.kind != "c" else "symmetric"):
         return None
     if scale is not None:
         scale, tolerance = rows.numbering.halo.extend(scale), _SCALED_SLACK * tolerance
     arrays = rows.indptr, rows.indices, rows.data, sides.transposed, scale
-    found = pool.over_rows(sparse.find_asymmetry, rows.count, *arrays, conjugated, tolerance)
+    found = pool.over_rows(sparse.find_asymmetry, rows.count, *arrays, conjugated, tolerance, smallest=rows.grain)
     entry = next((entry for entry in found if entry >= 0), None)
     if entry is None:
         return None
@@ -88,7 +107,7 @@ def first_asymmetry(
 
 def detect_symmetry(sides: Sides, dtype: np.dtype[Any], pool: Pool) -> str:
     """``"hermitian"``, which includes real symmetric, or ``"symmetric"`` or ``"general"``."""
-    for kind in ("hermitian", "symmetric") if dtype.kind == "c" else ("hermitian",):
+    for kind in _symmetries(dtype):
         if sides.rows.team.all(first_asymmetry(sides, dtype, kind == "hermitian", pool) is None):
             return kind
     return "general"
@@ -118,4 +137,5 @@ def verify_symmetry(sides: Sides, dtype: np.dtype[Any], kind: str, pool: Pool) -
 def symmetry_of(A: Any) -> str:
     """`detect_symmetry` for a square matrix that one process holds."""
     checked = checked_matrix(A, Team(), Pool(), borrow=True)
-    return detect_symmetry(both_sides(Rows.from_scipy(Team(), checked.offsets, checked), Pool()), checked.dtype, Pool())
+    sides = find_sides(Rows.from_scipy(Team(), checked.offsets, checked), checked.dtype, Pool())
+    return detect_symmetry(sides, checked.dtype, Pool())

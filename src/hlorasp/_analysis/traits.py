@@ -14,7 +14,7 @@ _BALANCE, _SPREAD = 0.05, 2.6  # of the diagonal: a diffusive row's sum, and the
 _STRONG_LINK = 0.3  # of the diagonal; isotropic stencils stay at or below a quarter
 _SKEW_RANGE = 0.01, 100  # of one row, so that none decides the mean
 _CONVECTIVE = 0.35  # less skew may come from the scaling of the rows
-_SAMPLES = 5000
+_SAMPLES, _SAMPLED_ENTRIES = 5000, 100_000
 
 
 @dataclass(frozen=True)
@@ -34,20 +34,30 @@ def survey(matrix: Rows, sides: Sides, pool: Pool) -> tuple[Traits, Array]:
     """The traits, and the diagonal."""
     team, total, diagonal = matrix.team, matrix.numbering.total, np.empty(matrix.count, matrix.data.dtype)
     shares = pool.over_rows(
-        sparse.survey, matrix.count, matrix.indptr, matrix.indices, matrix.data, _BALANCE, _SPREAD, diagonal
+        sparse.survey,
+        matrix.count,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        _BALANCE,
+        _SPREAD,
+        diagonal,
+        smallest=matrix.grain,
     )
     occupied, positive, negative, dominant, balanced = team.sum(np.sum(shares, axis=0)).tolist()
     sign = 1 if positive == occupied else -1 if negative == occupied else 0
     length = team.sum(len(matrix.data)) / max(total, 1)
     diffusive = bool(sign) and balanced > total / 2
-    anisotropic, convection = _sample_links(sides, diagonal) if sign else (False, 0.0)
+    anisotropic, convection = _sample_links(sides, diagonal, length) if sign else (False, 0.0)
     return Traits(total, length, sign, diffusive, anisotropic, dominant == total, convection), diagonal
 
 
-def _sample_links(sides: Sides, diagonal: Array) -> tuple[bool, float]:
+def _sample_links(sides: Sides, diagonal: Array, row_length: float) -> tuple[bool, float]:
     """`Traits.anisotropic` and `Traits.convection`. Of a link's two directions the weaker tells the diffusion."""
     matrix = sides.rows
-    rows = np.arange(0, matrix.count, 1 + matrix.numbering.total // _SAMPLES)
+    rows = np.arange(
+        0, matrix.count, 1 + int(matrix.numbering.total / min(_SAMPLES, _SAMPLED_ENTRIES / (row_length or 1)))
+    )
     rows = rows[diagonal[rows] != 0]
     lengths = matrix.indptr[rows + 1] - matrix.indptr[rows]
     entries, owners = ranges(matrix.indptr[rows], lengths), np.repeat(np.arange(len(rows)), lengths)

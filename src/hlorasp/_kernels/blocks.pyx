@@ -36,12 +36,18 @@ cdef void measure_distances(const int[::1] starts, const int[::1] rows, const in
 def complete_matching(const int64_t[::1] indptr, const int[::1] indices, const int[::1] starts, const int[::1] rows):
     """Each row's column in a pattern that is given by rows and by columns, or None. By pushing and relabelling: a free
     row takes the column that seems nearest to a free one, and frees the row that held it."""
-    cdef int i, j, best, nearest, second, head = 0, n = indptr.shape[0] - 1, free = n
+    cdef int i, j, best, nearest, second, head = 0, n = indptr.shape[0] - 1, free = 0
     cdef int64_t e, work = 0
     result = np.full(n, -1, np.int32)
-    cdef int[::1] column_of = result, row_of = result.copy(), waiting = np.arange(n, dtype=np.int32)
+    cdef int[::1] column_of = result, row_of = result.copy(), waiting = np.empty(n, np.int32)
     cdef int[::1] distance = np.zeros(n, np.int32), queue = np.empty(n, np.int32)
     with nogil:
+        for i in range(n):
+            for e in range(indptr[i], indptr[i + 1]):
+                if indices[e] == i:
+                    column_of[i] = row_of[i] = i
+            waiting[free] = i
+            free += column_of[i] < 0
         while free:
             if work > indptr[n]:
                 measure_distances(starts, rows, &column_of[0], &row_of[0], &distance[0], &queue[0])

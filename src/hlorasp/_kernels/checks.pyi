@@ -1,0 +1,31 @@
+from .._base.types import Array
+
+def count_mirrored(
+    first: int, last: int, indptr: Array, indices: Array, values: Array, conjugated: bool, tolerance: float
+) -> int | None: ...
+def sum_couplings(
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    transposed: Array,
+    rows: Array,
+    columns: Array,
+    least: float,
+    wanted: Array,
+    weights: Array,
+    out: Array,
+) -> None: ...
+def count_marked(first: int, last: int, indptr: Array, indices: Array, marked: Array, out: Array) -> None: ...
+def part_marked(
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    marked: Array,
+    starts: Array,
+    new_indices: Array,
+    new_values: Array,
+) -> None: ...
