@@ -118,7 +118,7 @@ def test_a_periodic_stencil_has_a_stable_factor(comm, layout, algorithm, stencil
 
 
 @pytest.mark.filterwarnings("ignore::hlorasp.AccuracyWarning")
-def test_an_interior_point_step_is_scaled_by_its_matching(comm, layout):
+def test_an_interior_point_step_delays_few_pivots(comm, layout):
     n, rng = 900, np.random.default_rng(0)
     constraints = sp.hstack([gallery.poisson((30, 30)), sp.eye_array(n) / n])
     barrier = sp.diags_array(np.where(rng.random(2 * n) < 0.3, 1e10, 1e-10) * rng.uniform(0.1, 10, 2 * n))
@@ -126,5 +126,5 @@ def test_an_interior_point_step_is_scaled_by_its_matching(comm, layout):
     mine = layout(A)
     f = hlorasp.factorize(mine(A), eps=0, comm=comm)
     x = mine.join(f.solve(mine(b)))
-    assert f.stats.delayed < n
+    assert f.stats.delayed < 150 * comm.size
     assert (abs(b - A @ x) < 1e-9 * (abs(A) @ abs(x) + b)).all()

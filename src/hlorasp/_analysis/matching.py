@@ -55,7 +55,7 @@ def pair_up(
     """For a symmetric matrix: each unknown's mate in a 2 x 2 pivot, or itself; and a scaling in which those are stable.
 
     Pairs cost fill, so there are none unless many pivots would be delayed without. Those `kept` from another matrix
-    with this pattern stay while they are good. On several ranks there is only the scaling.
+    with this pattern stay while they are good. Mates lie on one rank.
     """
     matrix = sides.rows
     if _count_starved(sides, diagonal, scaling, pool)[1] <= PARAMETERS.few_starved * matrix.numbering.total:
@@ -64,14 +64,14 @@ def pair_up(
     if prices:
         mean = (prices[0] + prices[1]) / 2
         scaling = Scaling(scale := _corrected(matrix, scaling, mean, mean).rows, scale)
-    if matrix.team.size > 1:
-        return None, scaling
     sizes = np.abs(diagonal) * scaling.rows * scaling.columns
     if kept is not None and _are_good(
         np.maximum(sizes, _sizes_at(matrix, scaling, kept)), PARAMETERS.weak, matrix.numbering
     ):
         return kept, scaling
-    return transversal.pair_along_cycles(columns, sizes, PARAMETERS.weak), scaling
+    local = matrix.numbering.to_local(columns)
+    local[local >= matrix.count] = -1
+    return transversal.pair_along_cycles(local, sizes, PARAMETERS.weak), scaling
 
 
 def _count_starved(sides: Sides, diagonal: Array, scaling: Scaling, pool: Pool) -> tuple[int, int]:

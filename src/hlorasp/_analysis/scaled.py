@@ -133,11 +133,13 @@ def scale_system(
         mates, scale = pair_up(sides, diagonal, scale, kept.mates, pool)
     if kind == "general":
         # A symmetric pattern can be reducible only by way of zeros on the diagonal.
-        form, lopsided = kept.form, len(sides.transposed) > (1 + PARAMETERS.least_split) * len(matrix.data)
+        lopsided = len(sides.transposed) > (1 + PARAMETERS.least_split) * len(matrix.data)
         lopsided |= 2 * np.count_nonzero(diagonal) <= matrix.count
-        if shape is None and not in_place and lopsided and _may_split(system, options):
+        parts = kept.form and split(system.matrix, kept.form)
+        if not parts and (shape is None or kept.form) and not in_place and lopsided and _may_split(system, options):
             form = find_form(system.matrix, diagonal, 0 if fixed is None else len(fixed.rows))
-        if form is not None and (parts := split(system.matrix, form)):
+            parts = form and split(system.matrix, form)
+        if parts:
             fixed, (blocks, matrix) = None, parts
             traits, diagonal = survey(matrix, sides := both_sides(matrix, pool), pool)
         scale = scaling.equilibrate_general(sides, pool)

@@ -29,12 +29,20 @@ class Sides:
 def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
     """Like `both_sides`, but a matrix that is plainly symmetric to rounding stands for its transpose, after one pass."""
     arrays, tolerance = (matrix.indptr, matrix.indices, matrix.data), _ROUNDING[dtype.char.lower()] / 2
-    for kind in _symmetries(dtype) if matrix.team.size == 1 and len(matrix.data) else ():
-        rest = kind == "hermitian", tolerance
-        counts = pool.over_rows(checks.count_mirrored, matrix.count, *arrays, *rest, smallest=matrix.grain)
+    if matrix.team.size > 1 or not len(matrix.data):
+        return both_sides(matrix, pool)
+    pool.over_rows(checks.diagonal_sizes, matrix.count, *arrays, diagonal := np.empty(matrix.count))
+    for kind in _symmetries(dtype):
+        rest = diagonal, kind == "hermitian", tolerance
+        counts = pool.over_rows(checks.count_mirrored, matrix.count, *arrays, *rest, smallest=_share(matrix, pool))
         if None not in counts and not sum(filter(None, counts)):
             return Sides(matrix, matrix.data.conj() if kind == "hermitian" else matrix.data, kind)
     return both_sides(matrix, pool)
+
+
+def _share(matrix: Rows, pool: Pool) -> int:
+    """The rows of one thread. Each piece must search for its first mirror image in a row, so there are few pieces."""
+    return matrix.grain if matrix.count < 2 * matrix.grain else max(matrix.grain, matrix.count // pool.size)
 
 
 def _symmetries(dtype: np.dtype[Any]) -> tuple[str, ...]:
@@ -44,7 +52,7 @@ def _symmetries(dtype: np.dtype[Any]) -> tuple[str, ...]:
 def both_sides(matrix: Rows, pool: Pool) -> Sides:
     team, numbering = matrix.team, matrix.numbering
     arrays = matrix.indptr, matrix.indices, matrix.data
-    over_rows = partial(pool.over_rows, smallest=matrix.grain)
+    over_rows = partial(pool.over_rows, smallest=_share(matrix, pool))
     if team.size > 1:  # this spares a Hermitian matrix the exchange of its entries
         checksum = sum(over_rows(sparse.asymmetry_checksum, matrix.count, *arrays, numbering.first, numbering.ghosts))
         if team.sum(np.array([checksum % 2**64], np.uint64).view(np.int64))[0] == 0:
@@ -107,7 +115,7 @@ def first_asymmetry(
 
 def detect_symmetry(sides: Sides, dtype: np.dtype[Any], pool: Pool) -> str:
     """``"hermitian"``, which includes real symmetric, or ``"symmetric"`` or ``"general"``."""
-    for kind in _symmetries(dtype):
+    for kind in _symmetries(dtype) if sides.symmetry is None else (sides.symmetry,):
         if sides.rows.team.all(first_asymmetry(sides, dtype, kind == "hermitian", pool) is None):
             return kind
     return "general"

@@ -1,7 +1,15 @@
 from .._base.types import Array
 
+def diagonal_sizes(first: int, last: int, indptr: Array, indices: Array, values: Array, out: Array) -> None: ...
 def count_mirrored(
-    first: int, last: int, indptr: Array, indices: Array, values: Array, conjugated: bool, tolerance: float
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    diagonal: Array,
+    conjugated: bool,
+    tolerance: float,
 ) -> int | None: ...
 def sum_couplings(
     first: int,

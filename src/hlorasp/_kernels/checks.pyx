@@ -25,13 +25,18 @@ cdef inline int64_t find(const int64_t* indptr, const int* indices, int i, int j
     return at if at < indptr[i + 1] and indices[at] == j else -1
 
 
-cdef inline double diagonal_size(const int64_t* indptr, const int* indices, const wide* values, int i) noexcept nogil:
-    cdef int64_t at = find(indptr, indices, i, i)
-    return size_of(values[at]) if at >= 0 else 0
+def diagonal_sizes(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                   double[::1] out):
+    cdef int i
+    cdef int64_t at
+    with nogil:
+        for i in range(first, last):
+            at = find(&indptr[0], &indices[0], i, i)
+            out[i] = size_of(values[at]) if at >= 0 else 0
 
 
 def count_mirrored(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-                   bint conjugated, double tolerance):
+                   const double[::1] diagonal, bint conjugated, double tolerance):
     """The entries above the diagonal less those below, if each one above has its mirror image; or else None.
 
     The two may differ by `tolerance` times their size, or times the smaller of their diagonal entries.
@@ -41,11 +46,10 @@ def count_mirrored(int first, int last, const int64_t[::1] indptr, const int[::1
     cdef const int* columns = &indices[0]
     cdef int i, j
     cdef int64_t e, at, excess = 0
-    cdef double gap, own
+    cdef double gap
     cdef bint holds = True
     with nogil:
         for i in range(first, last):
-            own = diagonal_size(starts, columns, &values[0], i)
             for e in range(starts[i], starts[i + 1]):
                 j = columns[e]
                 if j < i:
@@ -59,8 +63,7 @@ def count_mirrored(int first, int last, const int64_t[::1] indptr, const int[::1
                         break
                 passed[j], excess = at + 1 - starts[j], excess + (j > i)
                 gap = size_of(<wide>(values[e] - (conjugate(values[at]) if conjugated else values[at])))
-                if gap > tolerance * size_of(values[e]):
-                    holds &= gap <= tolerance * min(own, diagonal_size(starts, columns, &values[0], j))
+                holds &= gap <= tolerance * max(size_of(values[e]), min(diagonal[i], diagonal[j]))
             if not holds:
                 break
     return excess if holds else None

@@ -53,7 +53,13 @@ class Share:
         )  # fmt: skip
         matrix = Rows(indptr, indices, values[0], Numbering.of(Team(), np.array([0, len(self.names)]), indices))
         scale = Scaling(*map(self.halo.pull, scaled.scale))
-        return replace(scaled, matrix=matrix, scale=scale, sides=Sides(matrix, values[-1]))
+        mates = None if scaled.mates is None else self._places_of(self.halo.pull(names[scaled.mates]))
+        return replace(scaled, matrix=matrix, scale=scale, sides=Sides(matrix, values[-1]), mates=mates)
+
+    def _places_of(self, others: Array) -> Array:
+        """For each unknown of the share, where the one named is, or else its own place."""
+        places = np.searchsorted(self.names, others)
+        return np.where(np.append(self.names, -1)[places] == others, places, np.arange(len(places))).astype(np.int32)
 
 
 def _interleave(
