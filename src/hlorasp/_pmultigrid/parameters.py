@@ -8,8 +8,9 @@ class Parameters:
     sampled_rows: int = 200  # for the first look, and for each test of the basis
     weak_diagonal: float = 0.01  # of an equilibrated row: below it the row is a constraint
     larger: float = 1.3  # a vertex has at least this many times the neighbours of one of its edges
+    usually_larger: float = 1.45  # and away from the boundary
     holes: tuple[float, ...] = (0.0, 0.15, 0.3)  # shares of a row that a container may lack, tried in turn
-    promising: tuple[float, float] = (0.25, 0.7)  # the least shares of sampled rows with two such, for the last two
+    promising: tuple[float, float] = (0.25, 0.63)  # the least shares of sampled rows with two such, for the last two
     likeness: float = 0.55  # the least share of columns that two unknowns of a node have in common
     vertex_likeness: float = 0.7  # and of a vertex; in a scalar problem two vertices share at most 0.6
     node_likeness: float = 0.8  # and the share of nodes

@@ -54,7 +54,7 @@ def of_unknowns(flags: Array, label: Array) -> Array:
 def first_look(overlap: Overlap) -> Array | None:
     """Some rows that are likely to be vertices'; or None, if too few rows nearly lie in two longer ones."""
     rows = overlap.sample(overlap.roles == MESHED)
-    shares, holders = mesh.look_at_rows(overlap.indptr, overlap.indices, overlap.roles, rows, PARAMETERS.larger)
+    shares, holders = mesh.look_at_rows(overlap.indptr, overlap.indices, overlap.roles, rows, PARAMETERS.usually_larger)
     nearly, loosely = (shares >= 1 - holes for holes in PARAMETERS.holes[-2:])
     *counts, total = overlap.team.sum((np.count_nonzero(nearly), np.count_nonzero(loosely), len(rows)))
     return holders[loosely] if (counts > total * np.array(PARAMETERS.promising)).any() else None
@@ -75,7 +75,7 @@ def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | N
 
 def _classify(overlap: Overlap, groups: Groups, signature: Array, holes: float, pool: Pool) -> Topology:
     graph, degrees, sizes = (groups.indptr, groups.indices), np.diff(groups.indptr), groups.sizes
-    several = (sizes >= 2 * np.bincount(sizes, minlength=1).argmax()).view("u1")
+    several = (sizes >= 2 * np.bincount(sizes[degrees > 0], minlength=1).argmax()).view("u1")
     starts, holders = rows_from(
         pool, mesh.containers, groups.indptr, *graph, signature, several, holes, PARAMETERS.larger
     )
