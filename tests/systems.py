@@ -109,3 +109,15 @@ def relative_error(x, exact):
 def with_identity_rows(A, held):
     """Dirichlet values as many codes write them: the columns stay."""
     return sp.csr_array(sp.diags_array(1.0 * ~held) @ A + sp.diags_array(1.0 * held))
+
+
+def free_truss(shape, braced=True):
+    """Bars between neighbours on a lattice, with no support. Without diagonal braces it is a mechanism."""
+    points = np.indices(shape).reshape(len(shape), -1).T
+    offsets = points[:, None] - points
+    first, second = np.nonzero(np.triu(abs(offsets).max(axis=2) == 1 if braced else abs(offsets).sum(axis=2) == 1))
+    along, axes = offsets[first, second], np.arange(len(shape))
+    ends = np.hstack([len(shape) * first[:, None] + axes, len(shape) * second[:, None] + axes])
+    bars = np.repeat(np.arange(len(ends)), ends.shape[1])
+    strains = sp.csr_array((np.hstack([along, -along]).ravel() * 1.0, (bars, ends.ravel())))
+    return sp.csr_array(strains.T @ sp.diags_array(np.random.default_rng(0).uniform(1, 2, len(ends))) @ strains)

@@ -51,3 +51,9 @@ def test_gaussian_field():
     assert printed["likeliest range"] == pytest.approx(printed["true range"], abs=1)
     assert printed["share of the truth within two deviations"] == pytest.approx(0.954, abs=0.025)
     assert printed["spread of the samples in deviations"] == pytest.approx(1, abs=0.02)
+
+
+def test_modes():
+    printed = figures("modes.py")
+    assert printed["rigid motions"] == 6
+    assert printed["lowest tone"] == pytest.approx(printed["beam theory"], rel=0.1)

@@ -3,6 +3,7 @@
 from . import gallery, petsc
 from ._api.analysis import analyze
 from ._api.factorization import Factorization, factorize, load
+from ._api.modes import eigsh
 from ._api.pickles import register_released_names as _register_released_names
 from ._api.plot import plot
 from ._api.scatter import scatter
@@ -25,6 +26,7 @@ __all__ = [
     "SingularMatrixError",
     "Solver",
     "analyze",
+    "eigsh",
     "factorize",
     "factorized",
     "gallery",

@@ -1,6 +1,7 @@
 """`sample` has the covariance of the inverse at any eps."""
 
 import functools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -62,3 +63,22 @@ def test_refusals():
         hlorasp.factorize(matrix("negative")).sample()
     with pytest.raises(TypeError, match="k must be an integer"):
         hlorasp.factorize(np.eye(2)).sample(2.5)
+
+
+@pytest.mark.parametrize("options", [{"algorithm": "lorasp"}, {"eps": 0}])
+def test_it_keeps_to_the_memory_limit(options):
+    A = hlorasp.gallery.poisson((90, 90))
+    f, peaks, samples = hlorasp.factorize(A, **options), [], []
+    for limit in (None, f.nbytes + 4e6):
+        object.__setattr__(f._factored.options, "memory_limit", limit)
+        tracemalloc.start()
+        try:
+            samples.append(f.sample(24, rng=0))
+            peaks.append(tracemalloc.get_traced_memory()[1])
+        finally:
+            tracemalloc.stop()
+    assert peaks[1] < 4e6 < peaks[0]
+    assert np.allclose(*samples, atol=1e-4)
+    object.__setattr__(f._factored.options, "memory_limit", f.nbytes + 6e5)
+    with pytest.raises(MemoryError, match="memory_limit"):
+        f.sample()

@@ -46,6 +46,7 @@ from .._queries.condition import condest
 from .._queries.inertia import inertia
 from .._queries.lanczos import own_stream
 from .._queries.logdet import logdet
+from .._queries.null_space import null_space
 from .._queries.sample import sample
 from .._queries.selected import selected_inverse
 
@@ -454,6 +455,33 @@ class Factorization:
         """
         with resources(self._team, self._factored.options) as (pool, progress):
             return inertia(self._kept.eliminating(pool, progress, exact=True), pool, progress)
+
+    def null_space(self) -> Array:
+        """An orthonormal basis of the vectors x with ``A x = 0``, such as the motions of a body without supports.
+
+        It needs an exact factor, and makes one if the defaults chose another.
+
+        Returns
+        -------
+        (n, d) ndarray
+            With the scalar type of A. A singular value counts as zero below 1e-12 once A is equilibrated, or below
+            2e-7 if A is single precision.
+
+        Raises
+        ------
+        ValueError
+            If the options asked for a compressed factor: use ``factorize(A, eps=0)``.
+
+        Examples
+        --------
+        >>> import hlorasp
+        >>> abs(hlorasp.factorize([[1, -1, 0], [-1, 1, 0], [0, 0, 3]]).null_space()).round(4)
+        array([[0.7071],
+               [0.7071],
+               [0.    ]])
+        """
+        with resources(self._team, self._factored.options) as (pool, progress):
+            return null_space(self._kept.eliminating(pool, progress, exact=True), pool, progress)
 
     def condest(self) -> float:
         """An estimate of the condition number of A in the 1-norm, from a few solves.

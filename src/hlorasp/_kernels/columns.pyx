@@ -41,7 +41,7 @@ ctypedef fused several:
 cdef struct Loop:
     Operation operation
     bint is_complex
-    bint option
+    bint divides
     int width
     const void* x
     const void* y
@@ -107,7 +107,7 @@ cdef void weigh_entries(const Loop* loop, int64_t first, int64_t last, wide* out
     cdef int64_t at
     cdef const wide* x = <const wide*>loop.x
     cdef const double* weights = loop.sizes
-    if loop.option:
+    if loop.divides:
         for at in range(first, last):
             out[at] = times(x[at], 1 / weights[at])
     else:
@@ -328,7 +328,8 @@ cdef class Call:
         results = None
         if table:
             results = np.zeros((max(pieces_of(self.rows, flops), 1), *table, self.loop.width), dtype)
-            self.loop.results, self.loop.table_bytes = <char*>address_of(results, dtype, 0), results.nbytes // len(results)
+            self.loop.results = <char*>address_of(results, dtype, 0)
+            self.loop.table_bytes = results.nbytes // len(results)
         with nogil:
             over_rows(run_piece, &self.loop, self.rows, flops)
         return results
@@ -355,7 +356,8 @@ def combine(items, factors, out=None):
 def weigh(x, weights, bint divide, out):
     """x * weights, or x / weights, for a real block of weights."""
     cdef Call call = Call(WEIGH, x)
-    call.loop.sizes, call.loop.out, call.loop.option = <double*>call.block(weights, "d"), call.block(out, call.dtype), divide
+    call.loop.sizes, call.loop.divides = <double*>call.block(weights, "d"), divide
+    call.loop.out = call.block(out, call.dtype)
     call.run(3)
     return out
 

@@ -19,7 +19,7 @@ from .factors import Factory, drops_nothing
 from .lanczos import factored_matrix
 from .spectrum import distance_to_singular, refinement_converges
 
-_ZERO = {"d": 1e-12, "f": 2e-7}  # an eigenvalue of the equilibrated matrix that counts as zero, by the type of A
+ZERO = {"d": 1e-12, "f": 2e-7}  # an eigenvalue of the equilibrated matrix that counts as zero, by the type of A
 _WIDENINGS = 1, 7, 50  # of that, while rounding leaves a count in doubt
 _MARGIN = 100  # for an estimate of the least eigenvalue
 
@@ -34,19 +34,19 @@ def inertia(factored: Factored, pool: Pool, progress: Progress) -> tuple[int, in
         raise ValueError(
             f"inertia needs an exact factor, but this one is compressed ({rule}); use hlorasp.factorize(A, eps=0)"
         )
-    total, zero = system.matrix.numbering.total, _ZERO[system.dtype.char.lower()]
-    if hermitian and distance_to_singular(factored, pool) > _MARGIN * zero and _is_faithful(factored, pool):
-        negative = _negatives(factored.factor)
+    total, zero = system.matrix.numbering.total, ZERO[system.dtype.char.lower()]
+    if hermitian and distance_to_singular(factored, pool) > _MARGIN * zero and is_faithful(factored, pool):
+        negative = negatives(factored.factor)
         return total - negative, negative, 0
     above, below = (_eigenvalues_below(shift, factory, pool) for shift in (zero, -zero))
     return total - above, below, above - below
 
 
-def _is_faithful(factored: Factored, pool: Pool) -> bool:
+def is_faithful(factored: Factored, pool: Pool) -> bool:
     return refinement_converges(factored_matrix(factored), factored.factor, pool)
 
 
-def _negatives(factor: Factor) -> int:
+def negatives(factor: Factor) -> int:
     count = 0
     for run in (run for level in factor.levels for run in level.runs()):
         if isinstance(run, Fronts):
@@ -69,7 +69,7 @@ def _eigenvalues_below(shift: float, factory: Factory, pool: Pool) -> int:
         scaled = _shifted(factory.scaled, widening * shift)
         factor = factory.make(0.0, scaled=scaled).factor
         if refinement_converges(scaled.matrix, factor, pool):
-            return _negatives(factor)
+            return negatives(factor)
         del factor
     raise HloraspError("the inertia is in doubt: rounding in the factorization hides the sign of an eigenvalue")
 

@@ -12,13 +12,14 @@ from .._analysis.fixed_rows import find_fixed_rows
 from .._base.errors import HloraspError
 from .._base.types import Array, Seed
 from .._factor.factored import Factored
+from .._kernels import columns
 from .._parallel.rows import Rows
 from .._parallel.team import Team
 from .._parallel.threads import Pool
 from .factors import Factory
 from .spectrum import SINGULAR, require_regular, scales, singular
 
-_ENTRIES_AT_ONCE, _MOST_COLUMNS = 1 << 23, 64  # in a block of vectors
+_ENTRIES_AT_ONCE = 1 << 23  # in a block of vectors
 FEWEST_COLUMNS, _LONG_COLUMN = 16, 20_000  # fewer long columns are swept faster one by one
 _EXHAUSTED = 1e-12  # what is left of a Lanczos vector once its space is invariant
 _NOT_HERMITIAN = {"general": "it is not Hermitian", "symmetric": "it is complex symmetric, not Hermitian"}
@@ -76,11 +77,12 @@ class Whitened:
         self.factor, self.team, self.question, self.pool = factored.factor, factored.system.team, question, pool
         self._matrix = factored_matrix(factored)
         self.rows, self.dtype = self._matrix.count, self._matrix.data.dtype
+        self.nbytes = 0 if self._matrix is factored.system.matrix else self._matrix.nbytes
         self.most_rows = max(int(self.team.max(self.rows)), 1)
 
     def width(self, count: float) -> int:
         """How many of `count` columns to take at a time."""
-        width = int(min(count, _ENTRIES_AT_ONCE // self.most_rows, _MOST_COLUMNS))
+        width = int(min(count, _ENTRIES_AT_ONCE // self.most_rows, columns.MOST_COLUMNS))
         return max(width, 1) if width >= FEWEST_COLUMNS or self.most_rows < _LONG_COLUMN else 1
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
@@ -103,7 +105,9 @@ class Whitened:
         matrix = self._matrix
         if x.shape[1] == 1:
             return self.factor.forward(matrix.multiply(x[:, 0], self.pool)[:, None], self.pool)
-        return self.factor.forward(np.ascontiguousarray(matrix.local() @ matrix.numbering.halo.extend(x)), self.pool)
+        return self.factor.forward(
+            columns.product(matrix, matrix.numbering.halo.extend(x), np.empty_like(x)), self.pool
+        )
 
 
 @dataclass(frozen=True, eq=False)

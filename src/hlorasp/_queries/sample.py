@@ -10,6 +10,7 @@ from .._base.progress import Progress
 from .._base.types import Array
 from .._factor.factor import Factor
 from .._factor.factored import Factored
+from .._iterate.workspace import spare_vectors
 from .._parallel.threads import Pool
 from .factors import Factory
 from .lanczos import Lanczos, TooSlow, Whitened, definite_factor, require_definite
@@ -19,17 +20,19 @@ _MOST_STEPS = 1000  # after these the factor is given up for a tighter one
 _TIGHTENING, _TIGHTEST = 0.03, 1e-5
 _BASIS_BYTES = 1 << 29  # a longer basis is made a second time instead of being kept
 _USUAL_STEPS = 32
+_WORK, _EXACT_WORK = 12, 5  # vectors for each sample that is being drawn, beside the basis
 
 
 def sample(factored: Factored, count: int, rng: np.random.Generator, pool: Pool, progress: Progress) -> Array:
-    system, factory = factored.system, Factory(factored, pool, progress)
+    origin, system, factory = factored, factored.system, Factory(factored, pool, progress)
     if not system.matrix.numbering.total:
         return np.empty((0, count), system.dtype)
     factored, eps = definite_factor(factored, factory, "sample", pool), _TIGHTENING * min(factored.stats.eps or 1, 0.1)
     _require_positive(factored.factor)
     while True:
         try:
-            return system.hand_out(_draw(factored, count, rng, pool, progress))
+            held = 0 if factored is origin else origin.stats.nbytes // system.team.size
+            return system.hand_out(_draw(factored, count, held, rng, pool, progress))
         except TooSlow:
             del factored
         factored = require_definite(factory.make(eps if eps >= _TIGHTEST else 0.0, double=True), "sample", pool)
@@ -43,11 +46,17 @@ def _require_positive(factor: Factor) -> None:
         raise ValueError("sample needs a positive definite matrix, but a fixed row's diagonal entry is not positive")
 
 
-def _draw(factored: Factored, count: int, rng: np.random.Generator, pool: Pool, progress: Progress) -> Array:
+def _draw(factored: Factored, count: int, held: int, rng: np.random.Generator, pool: Pool, progress: Progress) -> Array:
+    """`held` bytes belong to another factor."""
     C, exact, fixed = Whitened(factored, "sample", pool), factored.exact, factored.factor.fixed
+    work = _EXACT_WORK if exact else _WORK
+    if spare_vectors(factored, C.nbytes + held) < work:
+        raise MemoryError("the factor and the vectors of a sample need more than memory_limit")
+    room = max(work, spare_vectors(factored, C.nbytes + held + C.rows * count * factored.system.dtype.itemsize))
     x = np.empty((C.rows, count), factored.system.dtype)
     longest = _BASIS_BYTES // (C.dtype.itemsize * C.most_rows)  # in single vectors
-    width = C.width(count if exact else min(count, longest // _USUAL_STEPS))
+    width = C.width(min(count, room // work) if exact else min(count, min(longest, room) // (_USUAL_STEPS + work)))
+    longest = min(longest, room - work * width)
     for first in range(0, count, width):
         progress.report("samples", first, count)
         w = C.noise(min(width, count - first), rng)

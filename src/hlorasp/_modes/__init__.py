@@ -1,0 +1,1 @@
+"""The eigenvalues of a Hermitian pencil that lie nearest to a shift."""
