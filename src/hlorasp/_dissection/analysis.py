@@ -46,7 +46,8 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
             cuts[largest].tree.boundaries(Crew(budget))
 
         def whole() -> None:
-            found.append((ordering, make_tree(nodes, ordering.order, len(ordering.order) - nodes.kept, crew)))
+            eliminated = len(ordering.order) - nodes.kept
+            found.append((ordering, make_tree(nodes, ordering.order, eliminated, crew, ordering.parts())))
 
         pool.map(lambda step: step(), [cut, whole] if must_split else [whole], 400.0 * links)
 

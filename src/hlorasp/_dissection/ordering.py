@@ -60,6 +60,13 @@ class Ordering:
     order: Array
     splits: list[Split]
 
+    def parts(self) -> Array:
+        """The ranges of the largest halves that have no more than their share of the nodes."""
+        largest, halves = len(self.order) // PARAMETERS.symbolic_parts, []
+        for first, middle, separator, last in self.splits:
+            halves += [(first, middle), (middle, separator)] * (last - first > largest)
+        return np.array(sorted(half for half in halves if half[1] - half[0] <= largest), np.int32).reshape(-1, 2)
+
 
 def find_nodes(matrix: Rows, pool: Pool, keep: Array | None = None, mates: Array | None = None) -> Nodes:
     """`matrix` has a symmetric pattern. With `mates`, the nodes are the pairs of an unknown and its mate."""

@@ -35,6 +35,7 @@ class Parameters:
     large_share: float = 1 / 40  # of the graph: such parts have the separators that cost most
     grid_like: float = 1.1  # a ball's rim that costs no more, over the separator found, is tried on the halves too
     prices: Prices = Prices()  # noqa: RUF009
+    symbolic_parts: int = 32  # into which threads cut the search for the fronts
     worth_tasks: float = 3e8  # flops, or as much time; a smaller tree is one task
     tasks: int = 256  # that a large tree's work is cut into, roughly
     least_task: float = 3e7  # flops

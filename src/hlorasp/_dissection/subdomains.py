@@ -32,5 +32,7 @@ def cut_into_subdomains(ordering: Ordering, largest: float, crew: Crew) -> Subdo
     inside = np.ones(len(ordering.order), bool)
     inside[ranges(separator, last - separator)] = inside[len(inside) - len(ordering.nodes.held) :] = False
     order, ahead = np.concatenate([ordering.order[inside], ordering.order[~inside]]), starts_of(inside)
-    tree = make_tree(ordering.nodes, order, int(ahead[-1]), crew)
-    return Subdomains(tree, np.append(ahead[middle], ahead[-1]), before[last] - before[first])
+    ends = np.append(ahead[middle], ahead[-1])
+    parts = np.column_stack([np.append(0, ends[:-1]), ends]).astype(np.int32)
+    tree = make_tree(ordering.nodes, order, int(ends[-1]), crew, parts)
+    return Subdomains(tree, ends, before[last] - before[first])

@@ -15,6 +15,7 @@ from .ordering import Nodes
 from .parameters import PARAMETERS
 
 _FLOPS_A_FRONT, _FLOPS_AN_ENTRY = 3e4, 30  # what a front costs beside its flops
+_NO_PARTS = np.zeros((0, 2), np.int32)
 
 
 def front_entries(pivots: Array, outer: Array) -> Array:
@@ -64,7 +65,10 @@ class Tree:
         """The slots of each front beside its pivots."""
         if not self._boundaries:
             graph = self.nodes.links.indptr, self.nodes.links.indices, self.nodes.sizes
-            self._boundaries[:] = [symbolic.boundaries_of(crew, *graph, self.node_order, self.table, self.starts)]
+            spans = starts_of(self.table[0])[_subtrees(self.parents)].astype(np.int32)
+            self._boundaries[:] = [
+                symbolic.boundaries_of(crew, *graph, self.node_order, self.table, self.starts, spans)
+            ]
         return self._boundaries[0]
 
     @cached_property
@@ -89,10 +93,22 @@ class Tree:
         return np.array([cuts, sides * pivots + outer, 2 * pivots + sides * entries])
 
 
-def make_tree(nodes: Nodes, order: Array, eliminated: int, crew: Crew) -> Tree:
-    """For the first `eliminated` nodes of an order."""
+def _subtrees(parents: Array) -> Array:
+    """The first front and the one behind the last, of the largest subtrees that are worth a thread each."""
+    largest = len(parents) // PARAMETERS.symbolic_parts
+    if largest < PARAMETERS.symbolic_parts:
+        return _NO_PARTS
+    sizes = np.append(symbolic.subtree_sums(parents, np.ones(len(parents), np.int32)), len(parents))
+    roots = np.flatnonzero((sizes[:-1] <= largest) & (sizes[parents] > largest) & (sizes[:-1] > largest // 16))
+    return np.column_stack([roots + 1 - sizes[roots], roots + 1])
+
+
+def make_tree(nodes: Nodes, order: Array, eliminated: int, crew: Crew, parts: Array = _NO_PARTS) -> Tree:
+    """For the first `eliminated` nodes of an order. Threads take the `parts`, which no link enters from before."""
     order, links = order.copy(), nodes.links
-    table = symbolic.fronts_of(crew, links.indptr, links.indices, nodes.sizes, order, eliminated, PARAMETERS.prices)
+    table = symbolic.fronts_of(
+        crew, links.indptr, links.indices, nodes.sizes, order, eliminated, parts, PARAMETERS.prices
+    )
     return Tree(nodes, order, table)
 
 

@@ -4,10 +4,24 @@ from ..._base.types import Array
 from ..crew import Crew
 
 def fronts_of(
-    crew: Crew, indptr: Array, indices: Array, weights: Array, order: Array, eliminated: int, prices: Sequence[float]
+    crew: Crew,
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    order: Array,
+    eliminated: int,
+    parts: Array,
+    prices: Sequence[float],
 ) -> Array: ...
 def boundaries_of(
-    crew: Crew, indptr: Array, indices: Array, weights: Array, order: Array, fronts: Array, starts: Array
+    crew: Crew,
+    indptr: Array,
+    indices: Array,
+    weights: Array,
+    order: Array,
+    fronts: Array,
+    starts: Array,
+    subtrees: Array,
 ) -> Array: ...
 def width_of(indptr: Array, indices: Array, hub: float) -> int: ...
 def first_in_common(starts: Array, members: Array, left: Array, right: Array) -> Array: ...
