@@ -43,3 +43,29 @@ def test_another_pattern_is_refused():
     for other in (A + sp.eye_array(81, k=30), gallery.poisson((9, 8))):
         with pytest.raises(ValueError, match="same pattern"):
             hlorasp.factorize(A).refactor(other)
+
+
+def with_identity_rows(A, held, *, stored):
+    B, rows = A.copy(), np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
+    B.data[held[rows]] = (B.indices == rows)[held[rows]]
+    if not stored:
+        B.eliminate_zeros()
+    return B
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_rows_may_become_identity_rows_and_stop(stored):
+    A, b = gallery.poisson((250, 240)), np.ones(60_000)
+    f = first = hlorasp.factorize(A, eps=0, threads=1)
+    for step in (50, 70, 60_001):
+        B = with_identity_rows(A, np.arange(1, 60_001) % step == 0, stored=stored)
+        f = f.refactor(B)
+        assert f.nbytes < 1.1 * first.nbytes
+        assert systems.residual(B, f.apply(b), b) < 1e-10
+
+
+def test_identity_rows_of_the_first_matrix_may_fill_their_stored_zeros():
+    A, b = gallery.poisson((250, 240)), np.ones(60_000)
+    f = hlorasp.factorize(with_identity_rows(A, np.arange(60_000) % 50 == 0, stored=True), eps=0, threads=1)
+    assert f.stats.kind == "spd"
+    assert systems.residual(A, f.refactor(A).apply(b), b) < 1e-10

@@ -81,7 +81,8 @@ def test_new_units_and_new_fixed_values_are_solved_right(solver, caplog):
         step(solver, caplog, sp.csr_array(sp.diags_array(1.0 - held) @ A + sp.diags_array(value * held * 1.0)))
     step(solver, caplog, A)
     units = sp.diags_array(np.where(np.arange(N) < N // 2, 1e-12, 1))
-    step(solver, caplog, sp.csr_array(units @ A), units @ np.ones(N))
+    x = solver.solve(sp.csr_array(units @ A), units @ np.ones(N))
+    assert systems.relative_error(x, spsolve(A.tocsc(), np.ones(N))) < 1e-7
 
 
 def test_a_failed_step_does_no_harm(solver, caplog):
