@@ -31,6 +31,13 @@ def test_time_stepping():
     assert printed["error"] <= 2e-3
 
 
+def test_newton():
+    printed = figures("newton.py")
+    assert printed["residual"] <= 1e-9
+    assert printed["factorizations"] < printed["steps"]
+    assert printed["largest value"] == pytest.approx(0.53, abs=0.05)
+
+
 def test_helmholtz():
     printed = figures("helmholtz.py")
     assert printed["residual"] <= 1e-8

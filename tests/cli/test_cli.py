@@ -372,7 +372,9 @@ def test_a_missing_extra_is_named_before_the_solve(run, calls, monkeypatch, modu
 
 def test_info_counts_what_is_in_the_file(run):
     save_matrix("M.mtx", [[2, 0, 0.5, 0], [0, 0, 0, 0], [0.5, 0, -7, 0], [0, 0, 0, 1]])
-    assert json.loads(run("info M.mtx --json")[1]) | {"format": None} == {
+    facts = json.loads(run("info M.mtx --json")[1])
+    assert facts.pop("prediction")["algorithm"] == "dissection"
+    assert facts | {"format": None} == {
         **{"matrix": "M.mtx", "format": None, "shape": [4, 4], "nonzeros": 5, "dtype": "float64"},
         **{"symmetry": "symmetric", "components": 3, "row_nonzeros": [0, 2], "magnitudes": [0.5, 7]},
         **{"non_finite": 0, "empty_rows": 1, "empty_columns": 1, "right_hand_sides": 0},
@@ -395,6 +397,12 @@ def test_info_in_words(run, dense, text):
     status, out, _ = run("info M.npz")
     assert status == 0
     assert text in out
+
+
+def test_info_predicts_the_factor(run):
+    made = json.loads(run("solve --gallery poisson:14 --json")[1])["factorization"]["nbytes"]
+    assert json.loads(run("info --gallery poisson:14 --json")[1])["prediction"]["nbytes"] == pytest.approx(made, 0.05)
+    assert f"about {made / 1e6:.1f} MB" in run("info --gallery poisson:14")[1]
 
 
 def test_help_shows_examples_and_statuses(run):

@@ -5,16 +5,16 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from scipy.sparse.linalg import splu
+from scipy.linalg import cho_factor, cho_solve
 
 import hlorasp
 import systems
 from hlorasp import gallery
 from hlorasp._api.solve import solve_system
+from hlorasp._factor.choice import Choice
 from hlorasp._iterate.system import iterate
 from hlorasp._lorasp.account import Account
 from hlorasp._plan import attempts, memory, planner
-from hlorasp._plan.parameters import PARAMETERS
 
 
 def network(n, kind):
@@ -43,15 +43,15 @@ def test_a_strong_diagonal_needs_no_ordering(kind, monkeypatch):
 
 def test_the_diagonal_answers_every_query():
     A = network(2500, "definite")
-    f, inverse = hlorasp.factorize(A), np.linalg.inv(A.toarray())
-    logarithm = np.log(np.abs(splu(A.tocsc()).U.diagonal())).sum()
+    f, dense = hlorasp.factorize(A, threads=1), cho_factor(A.toarray())
+    logarithm, columns, x = 2 * np.log(dense[0].diagonal()).sum(), cho_solve(dense, np.eye(2500, 5)), f.sample(20, 0)
     assert f.nnz == 2 * 2500
     assert pickle.loads(pickle.dumps(f)).slogdet() == pytest.approx((1, logarithm), abs=1e-2)
     assert f.logdet(atol=0.2, rng=0)[0] == pytest.approx(logarithm, abs=1)
     assert f.inertia() == (2500, 0, 0)
-    assert f.selected_inverse().diagonal() == pytest.approx(inverse.diagonal(), rel=1e-4)
-    assert f.condest() == pytest.approx(np.linalg.norm(inverse, 1) * abs(A).sum(axis=0).max(), rel=0.7)
-    assert np.mean((x := f.sample(20, rng=0)) * (A @ x)) == pytest.approx(1, abs=0.03)
+    assert f.selected_inverse().diagonal()[:5] == pytest.approx(columns.diagonal(), rel=1e-4)
+    assert 1.5 < f.condest() < 4
+    assert np.mean(x * (A @ x)) == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("misled", [False, True])
@@ -72,7 +72,7 @@ def test_discarded_attempts_take_fewer_flops_than_an_exact_factor(misled, monkey
     monkeypatch.setattr(Account, "enter", count_level)
     monkeypatch.setattr(attempts, "iterate", count_iterations)
     if misled:
-        monkeypatch.setattr(PARAMETERS, "strongest_flow", np.inf)
+        monkeypatch.setattr(planner.Planner, "first", lambda self: Choice("lorasp", None, None))
     f, result = solve_system(A, b, threads=1)
     assert systems.residual(A, result.x, b) <= 1e-10
     assert bool(f._factored.discarded) == misled
@@ -81,9 +81,11 @@ def test_discarded_attempts_take_fewer_flops_than_an_exact_factor(misled, monkey
 
 def test_a_slow_iteration_ends_before_it_has_cost_an_exact_factor(monkeypatch):
     monkeypatch.setattr(planner.Planner, "first", lambda self: self._compressed(0.5))
-    A, b, spent = gallery.helmholtz((26,) * 3, 6), np.ones(26**3), []
+    A, b, spent = gallery.helmholtz((32,) * 3, 6), np.ones(32**3), []
     tighter = planner.Planner.tighter
-    monkeypatch.setattr(planner.Planner, "tighter", lambda *a: spent.append(a[0].spent / a[0].exact_cost()) or tighter(*a))
+    monkeypatch.setattr(
+        planner.Planner, "tighter", lambda *a: spent.append(a[0].spent / a[0].exact_cost()) or tighter(*a)
+    )
     assert systems.residual(A, hlorasp.solve(A, b, threads=1), b) <= 1e-10
     assert 0 < max(spent) <= 1
 

@@ -53,7 +53,9 @@ def test_a_given_eps_is_never_tightened(loose):
 
 
 def test_islands_at_a_contrast_of_ten_digits():
-    medium = np.where(np.random.default_rng(0).random((11,) * 3) < 0.25, 1, 1e-10).repeat(3, 0).repeat(3, 1).repeat(3, 2)
+    medium = (
+        np.where(np.random.default_rng(0).random((11,) * 3) < 0.25, 1, 1e-10).repeat(3, 0).repeat(3, 1).repeat(3, 2)
+    )
     A = gallery.diffusion(medium)
     b = A @ np.linspace(1, 2, medium.size)
     assert systems.relative_error(hlorasp.factorized(A)(b), np.linspace(1, 2, medium.size)) < 1e-3

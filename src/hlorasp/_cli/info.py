@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._analysis.symmetry import symmetry_of
+from .._api.analysis import analyze
 from .inputs import Inputs, load_matrix
 from .report import matrix_facts, matrix_lines, print_json, print_lines
 
 
 def run(arguments: argparse.Namespace) -> None:
-    facts = _facts(load_matrix(arguments))
+    inputs = load_matrix(arguments)
+    facts = _facts(inputs)
+    facts["prediction"] = _prediction(inputs.matrix) if facts["symmetry"] else None
     if arguments.json:
         print_json(facts)
     else:
@@ -42,6 +46,16 @@ def _facts(inputs: Inputs) -> dict[str, Any]:
         "empty_columns": columns - len(np.unique(matrix.indices)),
         "right_hand_sides": 0 if inputs.rhs is None else int(np.prod(inputs.rhs.shape[1:])),
     }
+
+
+def _prediction(matrix: sp.csr_array) -> dict[str, Any] | None:
+    """For the command's own solve, of one right-hand side."""
+    try:
+        analysis = analyze(matrix, expected_solves=1)
+    except MemoryError as error:
+        warnings.warn(f"no prediction: {error}", stacklevel=1)
+        return None
+    return {name: getattr(analysis, name) for name in ("algorithm", "flops", "nbytes", "peak_bytes")}
 
 
 def _symmetry(matrix: sp.csr_array) -> str:
@@ -73,4 +87,8 @@ def _lines(facts: dict[str, Any]) -> dict[str, str]:
         **{label: f"{count:,}" for label, count in faults.items() if count},
         "right-hand sides": f"{facts['right_hand_sides'] or 'none'} stored",
     }
+    if ahead := facts["prediction"]:
+        lines["algorithm"] = f"{ahead['algorithm']}, about {ahead['flops']:.2g} flops"
+        lines["factor"] = f"about {ahead['nbytes'] / 1e6:,.1f} MB"
+        lines["peak memory"] = f"about {ahead['peak_bytes'] / 1e6:,.1f} MB above the matrix"
     return {label: text for label, text in lines.items() if text}

@@ -82,8 +82,13 @@ class Costs:
         return PRICES.ordered_node * (nodes or self._unknowns) + PRICES.ordered_link * (links or self._links)
 
     def by_width(self, width: float) -> float:
-        """The least that an exact factor in single precision takes, if the graph has that width."""
+        """What an exact factor in single precision takes, if the graph has that width."""
         return PARAMETERS.flops_by_width * PRICES.flop * self._sides * self._parts**2 * width**3
+
+    def least_exact(self, width: float) -> float:
+        """A low estimate for one in double precision, with its ordering."""
+        widest = (PARAMETERS.flops_by_size * self._unknowns**2 / PARAMETERS.flops_by_width) ** (1 / 3)
+        return self.ordering() + 2 * self.by_width(min(width, widest))
 
     def diagonal(self, iterations: int) -> Forecast:
         nbytes = (_FRONT_BYTES + 2 * _SLOT_BYTES + 16 * self._parts) * self._unknowns
@@ -103,11 +108,11 @@ class Costs:
             seconds, PARAMETERS.lorasp_iterations, entries, nbytes, fit.peak * nbytes, fit.flops * row * entries
         )
 
-    def on_mesh(self, level: VertexLevel, *, coarse: bool) -> Forecast:
+    def on_mesh(self, level: VertexLevel, width: float, *, coarse: bool) -> Forecast:
         """An exact factor in single precision with its ordering, from the size of a mesh: its vertices', or all."""
         size, links = level.layout.size, level.coarse_links if coarse else self._links
         unknowns = max(level.coarse_unknowns if coarse else self._unknowns, size)
-        nodes, plane = unknowns / size, level.coarse_links <= PARAMETERS.plane_links * size * level.coarse_unknowns
+        nodes, plane = unknowns / size, bool(width**2 <= PARAMETERS.plane_width * self._unknowns)
         column = size * PARAMETERS.mesh_entries[not plane] * (math.log2(nodes) if plane else nodes ** (1 / 3))
         entries = self._sides * unknowns * column
         flops = PARAMETERS.mesh_flops * entries * column

@@ -30,7 +30,7 @@ class Prices:
 class LoraspSize(NamedTuple):
     """The entries for each row of a factor by the paper's scheme. A pair is for three dimensions, and for a plane."""
 
-    row: tuple[float, float] = 31, 16  # for one entry in a row of the matrix, at this eps:
+    row: tuple[float, float] = 31, 18  # for one entry in a row of the matrix, at this eps:
     eps: float = 0.03
     least_eps: float = 1e-6  # that stands for zero
     by_length: float = 0.6  # the power of the matrix's row length
@@ -49,11 +49,12 @@ class Parameters:
     dissection_iterations: int = 22  # more with a compressed one, at the first of `dissection_eps`
     lorasp_iterations: int = 18
     coarse_columns: int = 8  # for each of the whole problem's: a loose coarse factor costs as much as these would
-    flops_by_width: float = 12  # of an exact factor, over the cube of the graph's width
+    flops_by_width: float = 12  # of an exact factor, over the cube of a grid's width
+    flops_by_size: float = 5  # and over its squared unknowns, since an irregular mesh seems wider than it is
     hub_degree: int = 500  # from which the search for that width does not pass through an unknown
     mesh_entries: tuple[float, float] = 2.5, 6  # of an exact factor, by node pair and log2 or cube root of the nodes
     mesh_flops: float = 2.5  # over the entries times their mean in a column
-    plane_links: float = 10  # of a vertex in a plane mesh, at most
+    plane_width: float = 25  # the squared width of a plane mesh over its unknowns, at most
     lorasp_size: LoraspSize = LoraspSize()  # noqa: RUF009
     full_rank: tuple[int, int] = 3000, 2000  # unknowns in a subdomain whose front does not shrink: any, and definite
     rank_growth: float = 0.2  # the power of a tightening by which those grow

@@ -204,7 +204,7 @@ class Planner:
         if choice == DIAGONAL:
             return self.costs.diagonal(self._diagonal_iterations or 0)
         if choice.algorithm == "pmultigrid" and (level := self.vertex_level) is not None:
-            return self.with_coarse(self.costs.on_mesh(level, coarse=True))
+            return self.with_coarse(self.costs.on_mesh(level, self._width, coarse=True))
         if choice.algorithm == "lorasp":
             usual = self.costs.lorasp(self._lorasp_settings(choice))
             return replace(usual, seconds=3**choice.tightening * usual.seconds)
@@ -245,15 +245,19 @@ class Planner:
         return diagonal.predict_iterations(scaled, PARAMETERS.usual_patience, self._pool)
 
     @cached_property
-    def _by_width(self) -> float:
-        """What an exact factor in single precision costs at least, from a breadth-first search."""
+    def _width(self) -> float:
+        """Of the graph, from a breadth-first search; zero if it is too small to matter."""
         team, scaled = self._team, self._scaled
         if self.costs.by_width(scaled.traits.unknowns) < PARAMETERS.worth_a_risk / 10:
             return 0.0
-        matrix = scaled.pattern()
+        matrix = scaled.pattern() if scaled.sides is not None else scaled.matrix
         own = matrix.select(matrix.indices < matrix.count) if team.size > 1 else matrix
         width = width_of(own.indptr, own.indices, max(PARAMETERS.hub_degree, 10 * scaled.traits.row_length))
-        return self.costs.by_width(team.sum(width) / team.size ** (1 / 3))
+        return float(team.sum(width) / team.size ** (1 / 3))
+
+    @property
+    def _by_width(self) -> float:
+        return self.costs.by_width(self._width)
 
     def _is_far_ahead(self, choice: Choice) -> bool:
         """So far that the ordering need not be made to show it."""
@@ -266,7 +270,7 @@ class Planner:
 
     def _exact_on_mesh(self) -> float:
         assert self.symbolic.vertex_level is not None
-        exact = self.costs.on_mesh(self.symbolic.vertex_level, coarse=False)
+        exact = self.costs.on_mesh(self.symbolic.vertex_level, self._width, coarse=False)
         return self.costs.total(exact) + PRICES.byte * exact.nbytes
 
     def exact_cost(self) -> float:
@@ -274,7 +278,7 @@ class Planner:
         if self.symbolic.dissection is None and self.symbolic.vertex_level is not None:
             return self._exact_on_mesh()
         if self.symbolic.dissection is None:
-            return self.costs.ordering() + 2 * self._by_width
+            return self.costs.least_exact(self._width)
         fitting = (one for one in self._exact_choices() if self.fits(one))
         return next((self.costs.total(self.forecast(one)) for one in fitting), math.inf)
 

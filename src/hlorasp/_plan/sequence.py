@@ -174,7 +174,7 @@ class Sequence:
             self._too_far = change / 2
             return None
         service.factored = stale
-        self._too_far = change if service.last > average else self._too_far
+        self._too_far = change / PARAMETERS.forgetting if service.last > average else self._too_far
         return result
 
     def _iterate_stale(self, service: Service, stale: Factored, problem: Problem) -> Result:
