@@ -23,12 +23,16 @@ from launching import mpiexec
 ROOT = Path(__file__).parents[1]
 PAGES = {page.name: page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 PACKAGE = Path(hlorasp.__file__).parent
-DOCTESTED = [path.relative_to(PACKAGE.parent) for path in sorted(PACKAGE.rglob("*.py")) if ">>>" in path.read_text()]
+DOCTESTED = [
+    path.relative_to(PACKAGE.parent)
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if ">>>" in path.read_text(encoding="utf-8")
+]
 ADAPTERS = {"hlorasp.jax", "hlorasp.ngsolve", "hlorasp.pymatsolver", "hlorasp.torch"}
 
 
 def blocks(name):
-    return re.findall(r"^```python\n(.*?)^```", PAGES[name].read_text(), re.MULTILINE | re.DOTALL)
+    return re.findall(r"^```python\n(.*?)^```", PAGES[name].read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def serial_blocks(name):
@@ -84,11 +88,11 @@ def test_docstring_examples(module):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_links(name):
-    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", PAGES[name].read_text()):
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#]*)#?([^)]*)\)", PAGES[name].read_text(encoding="utf-8")):
         target = PAGES[name].parent / path if path else PAGES[name]
         assert target.exists(), path
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
@@ -102,5 +106,7 @@ def test_every_public_name_is_documented():
     names = [*hlorasp.__all__, *hlorasp.gallery.__all__, *inspect.signature(hlorasp.factorize).parameters]
     names += [name for name in vars(hlorasp.Factorization) if not name.startswith("_")]
     names += [field.name for record in records for field in dataclasses.fields(record)]
-    documented = re.findall(r"`(\w+)", PAGES["api.md"].read_text() + PAGES["options.md"].read_text())
+    documented = re.findall(
+        r"`(\w+)", PAGES["api.md"].read_text(encoding="utf-8") + PAGES["options.md"].read_text(encoding="utf-8")
+    )
     assert set(names) <= set(documented)

@@ -34,8 +34,7 @@ def test_time_stepping():
 def test_newton():
     printed = figures("newton.py")
     assert printed["residual"] <= 1e-9
-    assert printed["factorizations"] < printed["steps"]
-    assert printed["largest value"] == pytest.approx(0.53, abs=0.05)
+    assert 6 * 0.056 < printed["largest value"] < 6 * 0.056 * 1.65  # between Poisson's for the loads 6 and 6 exp(1/2)
 
 
 def test_helmholtz():

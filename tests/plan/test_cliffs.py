@@ -57,7 +57,7 @@ def test_the_diagonal_answers_every_query():
 @pytest.mark.parametrize("misled", [False, True])
 def test_discarded_attempts_take_fewer_flops_than_an_exact_factor(misled, monkeypatch):
     """Misled, the planner believes in the paper's scheme on this flow, which alone would take ten times as many."""
-    A, b, flops, enter = gallery.convection((24,) * 3, cell_peclet=50), np.ones(24**3), [], Account.enter
+    A, b, flops, enter = gallery.convection((32,) * 3, cell_peclet=50), np.ones(32**3), [], Account.enter
     exact = hlorasp.factorize(A, eps=0, threads=1).stats.flops
 
     def count_level(*arguments):

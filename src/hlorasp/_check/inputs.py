@@ -122,7 +122,8 @@ def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool, keep_zeros: bool
     if not (flat and A.indptr.shape == (rows + 1,) and A.indptr[0] == 0 and A.indptr[-1] == stored):
         return None
     indptr = pool.copy(A.indptr, np.empty(rows + 1, np.int64))
-    zeros = pool.over_rows(sparse.count_zeros, rows, indptr, A.indices, A.data, A.shape[1])
+    grain = 1 + _COPY_COUNTS * rows // (stored + 1)
+    zeros = pool.over_rows(sparse.count_zeros, rows, indptr, A.indices, A.data, A.shape[1], smallest=grain)
     allowed = _FEW_ZEROS * stored if keep_zeros and stored >= _COPY_COUNTS else 0
     if min(zeros) < 0 or sum(zeros) > allowed:
         return None

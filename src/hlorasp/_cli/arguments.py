@@ -70,7 +70,7 @@ def parse(words: list[str]) -> argparse.Namespace:
         "info",
         help="describe a matrix",
         usage="%(prog)s (MATRIX | --gallery NAME:SIZE) [options]",
-        description="Describe a matrix: its size, symmetry, diagonal and range of values, and what factoring it would take.",
+        description="Describe a matrix: its size, symmetry, diagonal and values, and what factoring it would take.",
     )
     for command in (solve, info):
         _add_matrix(command)

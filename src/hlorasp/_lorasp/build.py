@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from .._analysis.scaled import Scaled, refuse_if_claimed
@@ -33,11 +34,14 @@ def analyse(scaled: Scaled, settings: Settings, pool: Pool) -> tuple[Plan, ...]:
 
 def factor(
     scaled: Scaled, known: tuple[Plan, ...], choice: Choice, options: Options, budget: Budget, pool: Pool,
-    progress: Progress,
+    progress: Progress, affords: Callable[[float], bool],
 ) -> tuple[Factor, Stats, tuple[Plan, ...]]:  # fmt: skip
-    """The `known` plans of the levels are used as far as they fit. Those that were used are returned."""
+    """The `known` plans of the levels are used as far as they fit. Those that were used are returned.
+
+    Before each level, `affords` is asked about the flops up to its end.
+    """
     hierarchy = _begin(scaled, known, Settings(scaled.kind, options, scaled.traits, choice), budget, pool, progress)
-    settings, account = hierarchy.settings, hierarchy.account
+    settings, account, hierarchy.affords = hierarchy.settings, hierarchy.account, affords
     doubtful = settings.kind == "spd" and not settings.traits.dominant
     hierarchy.add_level()
     repairs, clusters = account.total("repairs"), account.total("clusters")

@@ -9,6 +9,8 @@ The paper's step on a cluster s is W = P G E. The kernels store it as a transfor
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -31,6 +33,7 @@ class Hierarchy:
     matrix: LevelMatrix | None  # of the next level to eliminate
     account: Account
     pool: Pool
+    affords: Callable[[float], bool] = math.isfinite  # that many flops
 
     def finish(self) -> list[Level]:
         while self.matrix is not None:
@@ -49,16 +52,16 @@ class Hierarchy:
             totals = account.enter(work)
             if totals.coarse:
                 above = self._plan_above(number, work.coarse_sizes(), totals)
-                if account.total("flops") + self._least_flops(above, totals.coarse) > self.settings.choice.most_flops:
+                if not self.affords(account.total("flops") + self._likely_flops(above, totals.coarse)):
                     raise Hopeless(f"left {totals.coarse:,} unknowns on level {number}, too many to pay")
                 self.matrix = work.coarse_matrix(above)
         account.end()
 
-    def _least_flops(self, plan: Plan, unknowns: int) -> float:
-        """Of a level: each unknown updates its cluster's neighbours, of which half or more are still there."""
+    def _likely_flops(self, plan: Plan, unknowns: int) -> float:
+        """Of a level: each unknown updates its cluster's neighbours."""
         graph, sides = plan.graph, 2 if self.settings.kind == "general" else 1
         reach = unknowns * graph.team.sum(len(graph.indices)) / max(graph.numbering.total, 1) ** 2
-        return float(sides * unknowns * (reach / 2) ** 2)
+        return float(sides * unknowns * min(reach**2, unknowns**2 / 3))
 
     def _plan_above(self, number: int, sizes: Array, totals: Totals) -> Plan:
         plans = self.plans

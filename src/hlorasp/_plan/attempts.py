@@ -267,7 +267,7 @@ class Attempts:
         if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
             return pmultigrid.factor(scaled, level, *rest[1:], partial(self._factor_coarse, budget))
         if choice.algorithm == "lorasp":
-            factor, stats, plans = lorasp.factor(scaled, planner.symbolic.plans, *rest)
+            factor, stats, plans = lorasp.factor(scaled, planner.symbolic.plans, *rest, planner.affords)
             planner.symbolic = replace(planner.symbolic, plans=plans)
             return factor, stats
         return dissection.factor(scaled, planner.dissection, *rest)

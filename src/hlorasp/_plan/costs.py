@@ -71,9 +71,6 @@ class Costs:
         width = 1 if stats.precision == "single" else 2
         return width * self._parts * (PRICES.flop * self._parts * stats.flops + PRICES.entry * stats.entries)
 
-    def flops_in(self, seconds: float, *, single: bool) -> float:
-        return seconds / (PRICES.flop * self._parts**2 * (1 if single else 2))
-
     def scaling(self) -> float:
         return PRICES.start + self._parts * PRICES.scaled_link * self._links
 
@@ -82,13 +79,17 @@ class Costs:
         return PRICES.ordered_node * (nodes or self._unknowns) + PRICES.ordered_link * (links or self._links)
 
     def by_width(self, width: float) -> float:
-        """What an exact factor in single precision takes, if the graph has that width."""
-        return PARAMETERS.flops_by_width * PRICES.flop * self._sides * self._parts**2 * width**3
+        """What the flops of an exact factor take in single precision, if the graph has that width."""
+        return PRICES.flop * self._parts**2 * self._flops_by_width(width)
 
-    def least_exact(self, width: float) -> float:
-        """A low estimate for one in double precision, with its ordering."""
-        widest = (PARAMETERS.flops_by_size * self._unknowns**2 / PARAMETERS.flops_by_width) ** (1 / 3)
-        return self.ordering() + 2 * self.by_width(min(width, widest))
+    def unordered(self, width: float) -> Forecast:
+        """An exact factor in double precision with its ordering, by the graph's width and size alone."""
+        return Forecast(self.ordering() + 2 * self.by_width(width), 0, 0, 0, 0, self._flops_by_width(width))
+
+    def _flops_by_width(self, width: float) -> float:
+        is_mesh = width < PARAMETERS.mesh_width * self._unknowns
+        most = PARAMETERS.flops_by_size * self._unknowns * self._links if is_mesh else self._unknowns**3 / 3
+        return self._sides * min(PARAMETERS.flops_by_width * width**3, most)
 
     def diagonal(self, iterations: int) -> Forecast:
         nbytes = (_FRONT_BYTES + 2 * _SLOT_BYTES + 16 * self._parts) * self._unknowns

@@ -50,7 +50,8 @@ class Parameters:
     lorasp_iterations: int = 18
     coarse_columns: int = 8  # for each of the whole problem's: a loose coarse factor costs as much as these would
     flops_by_width: float = 12  # of an exact factor, over the cube of a grid's width
-    flops_by_size: float = 5  # and over its squared unknowns, since an irregular mesh seems wider than it is
+    flops_by_size: float = 0.7  # and over unknowns times entries, since an irregular mesh seems wider than it is
+    mesh_width: float = 0.3  # of the unknowns; a wider graph has no small separators
     hub_degree: int = 500  # from which the search for that width does not pass through an unknown
     mesh_entries: tuple[float, float] = 2.5, 6  # of an exact factor, by node pair and log2 or cube root of the nodes
     mesh_flops: float = 2.5  # over the entries times their mean in a column
@@ -77,6 +78,7 @@ class Parameters:
 
     # Patience, in iterations
     least_patience: int = 8
+    leeway: float = 3  # on the iterations that were expected
     vertex_verdict: int = 10  # after which the vertex level's rate counts
     usual_patience: int = 120  # where the next attempt has no price yet
 

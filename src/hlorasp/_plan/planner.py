@@ -107,10 +107,18 @@ class Planner:
         return choice if exact or self.fits(choice) else self.best(eliminating=True)
 
     def capped(self, choice: Choice) -> Choice:
-        """With the flops after which a compression is to be cut off."""
-        if choice.eps == 0 or choice.algorithm not in ("lorasp", "dissection"):
-            return choice
-        return replace(choice, most_flops=self.costs.flops_in(self._allowance(), single=choice.single_arithmetic))
+        """With the flops after which a compressed dissection is to be cut off."""
+        return replace(choice, most_flops=self._most_flops()) if choice.eps and choice != DIAGONAL else choice
+
+    def affords(self, flops: float) -> bool:
+        """Whether an attempt may take that many. It is not cut off on a guess, so this may make the ordering."""
+        if flops > self._most_flops() and self.symbolic.dissection is None:
+            _ = self.dissection
+        return flops <= self._most_flops()
+
+    def _most_flops(self) -> float:
+        exact = self._yardstick() if self._free else None
+        return math.inf if exact is None else exact.flops * (1 - self.spent / self.costs.total(exact))
 
     def more_precise(self, choice: Choice) -> Choice | None:
         """After pivots were lost in rounding, or an overflow."""
@@ -160,7 +168,9 @@ class Planner:
         if is_final(self._options, stats):
             return None, math.inf
         step = self.costs.iteration(Forecast.of(stats))
-        most = max(PARAMETERS.least_patience, (self._allowance() - self.cost(choice, stats)) / step)
+        guessed = self.symbolic.dissection is None  # no attempt that goes as foreseen is ended on an estimate
+        least = PARAMETERS.leeway * self.forecast(choice).iterations * guessed
+        most = max(PARAMETERS.least_patience, least, (self._allowance() - self.cost(choice, stats)) / step)
         if not stats.eps and choice.algorithm != "pmultigrid":
             following = self._price(self._exact(single=False))
         elif self.symbolic.dissection is not None:
@@ -273,14 +283,16 @@ class Planner:
         exact = self.costs.on_mesh(self.symbolic.vertex_level, self._width, coarse=False)
         return self.costs.total(exact) + PRICES.byte * exact.nbytes
 
+    def _yardstick(self) -> Forecast | None:
+        """The most precise exact factor that fits. Before the ordering, an estimate."""
+        if self.symbolic.dissection is not None:
+            return next((self.forecast(one) for one in self._exact_choices() if self.fits(one)), None)
+        if self.symbolic.vertex_level is not None:
+            return self.costs.on_mesh(self.symbolic.vertex_level, self._width, coarse=False)
+        return self.costs.unordered(self._width)
+
     def exact_cost(self) -> float:
-        """Of solving with the most precise exact factor that fits. Before the ordering, the least that it can be."""
-        if self.symbolic.dissection is None and self.symbolic.vertex_level is not None:
-            return self._exact_on_mesh()
-        if self.symbolic.dissection is None:
-            return self.costs.least_exact(self._width)
-        fitting = (one for one in self._exact_choices() if self.fits(one))
-        return next((self.costs.total(self.forecast(one)) for one in fitting), math.inf)
+        return math.inf if (exact := self._yardstick()) is None else self.costs.total(exact)
 
     def _allowance(self) -> float:
         return self.exact_cost() - self.spent if self._free else math.inf
