@@ -44,3 +44,18 @@ def test_queries_give_the_same_bits():
     factors = [hlorasp.factorize(A, eps=0, threads=threads) for threads in (1, 7)]
     one, seven = ((f.selected_inverse().data, f.sample(3, rng=0), f.logdet(), f.condest()) for f in factors)
     assert all(np.array_equal(*pair) for pair in zip(one, seven, strict=True))
+
+
+@pytest.mark.parametrize(
+    "options", [{"eps": 0}, {"algorithm": "lorasp"}, {"eps": 0.05, "algorithm": "dissection"}], ids=str
+)
+def test_a_memory_limit_that_one_thread_keeps_holds_for_many(options):
+    A, limit = gallery.vc_poisson((34, 33, 32)), 2e7
+    b = systems.random_like(A)
+    while True:
+        try:
+            expected = hlorasp.factorize(A, threads=1, memory_limit=(limit := 1.2 * limit), **options).apply(b)
+            break
+        except MemoryError:
+            assert limit < 5e8
+    assert np.array_equal(hlorasp.factorize(A, threads=64, memory_limit=limit, **options).apply(b), expected)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from .._parallel.rows import Rows
 from .._parallel.threads import Pool
 from .parameters import PARAMETERS
 
+_BYTES_A_NODE = 70  # in each thread's work space
 _FLOPS_A_NODE = 1e5  # that take as long as its share of an ordering
 _FEWEST_FOR_NODES = 3000  # unknowns; in a smaller graph the least-fill ordering finds the nodes sooner
 
@@ -129,7 +131,9 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
         return (crew := Crew(budget)), Bisector(crew, layers, nodes.sizes), np.full_like(order, -1)
 
     ordering = Ordering(nodes, order, [])
-    _dissect(ordering, defaultdict(make_workspace), count, pool, (0, count, True))
+    fitting = math.inf if budget.room is None else budget.room // (2 * _BYTES_A_NODE * len(order) + (1 << 20))
+    with Pool(lambda: max(1, int(min(pool.size, PARAMETERS.ordering_threads, fitting)))) as few:
+        _dissect(ordering, defaultdict(make_workspace), count, few, (0, count, True))
     ordering.splits.sort(key=lambda split: split.middle)
     return ordering
 

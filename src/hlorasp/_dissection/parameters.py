@@ -30,6 +30,7 @@ class Parameters:
     worth_dissecting: float = 8e3  # flops for each link, from which a dissection is likely to save its own time
     leaf: int = 200  # nodes that are ordered by least fill, and not dissected
     ordered_at_once: int = 3000  # nodes that are one task
+    ordering_threads: int = 16  # each has arrays for the whole graph, and more would wait for the first separators
     small_effort: Effort = Effort()  # noqa: RUF009
     large_effort: Effort = Effort(seeds=3, trials=6, patience=300, passes=10)  # noqa: RUF009
     large_share: float = 1 / 40  # of the graph: such parts have the separators that cost most
