@@ -110,7 +110,7 @@ $(ADAPTERS_VENV)/.installed: dist/.built tests/adapters/requirements.txt
 	$(@D)/bin/pip install -q --no-deps --force-reinstall dist/*.whl
 	@touch $@
 
-# Needs Clang, a cross-compiler for aarch64 and qemu-user.
+# Needs Clang.
 test-portability:
 	.ci/portability $(PYTHON)
 

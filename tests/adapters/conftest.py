@@ -12,7 +12,7 @@ from hlorasp._plan import planner
 def orderings(monkeypatch):
     """A list that grows whenever a pattern is ordered, in adapters that know no pattern from earlier tests."""
     calls, order = [], planner.analyse
-    monkeypatch.setattr(analyses, "_analyses", {})
+    analyses._analysis_for.cache_clear()
     monkeypatch.setattr(planner, "analyse", lambda *arguments, **more: calls.append(1) or order(*arguments, **more))
     return calls
 

@@ -32,6 +32,12 @@ def test_only_the_last_few_patterns_are_kept(orderings):
         assert len(orderings) == count
 
 
+def test_another_pattern_with_the_same_counts():
+    A, order = matrix("d").tocsr(), np.random.default_rng(0).permutation(120)
+    for other in (A, A[order][:, order], A):
+        assert_solves(other)
+
+
 def test_options_are_not_mixed_up():
     assert [assert_solves(matrix("d"), eps=eps).stats.eps for eps in (0.25, 0, 0.25)] == [0.25, 0, 0.25]
 

@@ -1,5 +1,6 @@
 """Factorizations of matrices that arrive as plain arrays, anew for each solve."""
 
+import hashlib
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -7,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.types import Array, Trans
-from .analyses import fingerprint, options_key
 from .inverse import Inverse
 
 # Owns nothing: it lets the solvers that meet the same matrix, as in time stepping, share one factorization.
@@ -38,9 +38,20 @@ class TripletSolver:
         return x
 
     def _inverse(self, values: Array, rows: Array, columns: Array, n: int) -> Inverse:
-        key = (n, *map(fingerprint, (values, rows, columns)), *options_key(self._options))
+        key = (n, *map(_fingerprint, (values, rows, columns)), *_options_key(self._options))
         inverse = self._last = _in_use.get(key)  # on a miss this frees the old factor before the new one is made
         if inverse is None:
             matrix = sp.csr_array((values, (rows, columns)), shape=(n, n), copy=True)
             inverse = self._last = _in_use[key] = Inverse(matrix, self._options)
         return inverse
+
+
+def _fingerprint(array: Array) -> tuple[Any, ...]:
+    return array.dtype, array.shape, hashlib.sha256(np.ascontiguousarray(array).data).digest()
+
+
+def _options_key(options: dict[str, Any]) -> list[tuple[str, Any]]:
+    return [
+        (name, _fingerprint(np.asarray(value)) if np.ndim(value) or isinstance(value, np.ndarray) else value)
+        for name, value in sorted(options.items())
+    ]

@@ -1,6 +1,7 @@
 """What differs between Linux, macOS and Windows. The kernels' part of that is in ``_kernels/system.h``."""
 
 import ctypes
+import errno
 import math
 import mmap
 import os
@@ -107,6 +108,12 @@ def yield_processor() -> None:
         time.sleep(0)
     else:
         os.sched_yield()
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports a write to one as an invalid argument. An invalid path, unlike that, has a file name."""
+    invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (invalid and sys.platform == "win32")
 
 
 def read(path: str | os.PathLike[str]) -> str:
