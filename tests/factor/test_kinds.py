@@ -129,3 +129,15 @@ def test_slogdet_approaches_the_determinant():
     loose, tight = (abs(hlorasp.factorize(A, eps=eps).slogdet()[1] - exact) for eps in (0.1, 1e-5))
     assert tight < 1e-5 < 1e-3 < loose
     assert hlorasp.factorize(systems.neumann((6, 6))).slogdet() == (0, -np.inf)
+
+
+@pytest.mark.parametrize("phase", [1, 1j])
+@pytest.mark.parametrize("seed", range(10))
+def test_one_unequal_pair_of_entries_makes_a_matrix_general(seed, phase):
+    """Also beside a penalty on the diagonal, which dwarfs it in its own row."""
+    A, rng = sp.csr_array(hlorasp.gallery.poisson((12, 12)) * phase), np.random.default_rng(seed)
+    i = int(rng.integers(11)) * 12 + 3
+    A[i, i] *= 1e30 if seed % 2 else 1
+    assert hlorasp.factorize(A).stats.kind != "general"
+    A[i, i + 1] *= 1 + 1e-4
+    assert hlorasp.factorize(A).stats.kind == "general"

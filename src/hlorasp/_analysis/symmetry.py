@@ -14,6 +14,7 @@ from .._parallel.team import Team
 from .._parallel.threads import Pool
 
 _ROUNDING = {"f": 2e-6, "d": 2e-13}  # asymmetry that assembly leaves, relative to the row's largest entry
+_ROUNDED_TOGETHER = 1e6  # entries whose asymmetries add up to that at most
 _SCALED_SLACK = 1e3  # a scaling may lift small entries, and with them their rounding
 
 
@@ -27,15 +28,16 @@ class Sides:
 
 
 def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
-    """Like `both_sides`, but a matrix that is plainly symmetric to rounding stands for its transpose, after one pass."""
-    arrays, tolerance = (matrix.indptr, matrix.indices, matrix.data), _ROUNDING[dtype.char.lower()] / 2
-    if matrix.team.size > 1 or not len(matrix.data):
-        return both_sides(matrix, pool)
-    pool.over_rows(checks.diagonal_sizes, matrix.count, *arrays, diagonal := np.empty(matrix.count))
+    """Like `both_sides`, but a matrix that one pass shows to be symmetric to rounding stands for its transpose."""
+    team, numbering, scales = matrix.team, matrix.numbering, np.empty(matrix.count)
+    over_rows, arrays = partial(pool.over_rows, smallest=matrix.grain), (matrix.indptr, matrix.indices, matrix.data)
+    over_rows(checks.diagonal_scales, matrix.count, *arrays, scales)
+    rest = numbering.halo.extend(scales), numbering.first, numbering.ghosts
+    tolerance = _ROUNDING["d"] * (1 + (team.sum(len(matrix.data)) / _ROUNDED_TOGETHER) ** 0.5)
     for kind in _symmetries(dtype):
-        rest = diagonal, kind == "hermitian", tolerance
-        counts = pool.over_rows(checks.count_mirrored, matrix.count, *arrays, *rest, smallest=_share(matrix, pool))
-        if None not in counts and not sum(filter(None, counts)):
+        shares = np.array(over_rows(checks.mirror_sums, matrix.count, *arrays, *rest, kind == "hermitian"), np.uint64)
+        exact, near = team.sum(shares.sum(axis=0).view(np.int64))
+        if not exact and abs(float(near)) * checks.GAP_UNIT <= tolerance:
             return Sides(matrix, matrix.data.conj() if kind == "hermitian" else matrix.data, kind)
     return both_sides(matrix, pool)
 
@@ -52,17 +54,15 @@ def _symmetries(dtype: np.dtype[Any]) -> tuple[str, ...]:
 def both_sides(matrix: Rows, pool: Pool) -> Sides:
     team, numbering = matrix.team, matrix.numbering
     arrays = matrix.indptr, matrix.indices, matrix.data
-    over_rows = partial(pool.over_rows, smallest=_share(matrix, pool))
-    if team.size > 1:  # this spares a Hermitian matrix the exchange of its entries
-        checksum = sum(over_rows(sparse.asymmetry_checksum, matrix.count, *arrays, numbering.first, numbering.ghosts))
-        if team.sum(np.array([checksum % 2**64], np.uint64).view(np.int64))[0] == 0:
-            return Sides(matrix, matrix.data.conj(), "hermitian")
     remote, values = _mirror_across_ranks(matrix)
     if team.all(values is not None) and values is not None:
         lower = matrix.count + int(np.searchsorted(numbering.ghosts, numbering.first))
         mirrored = np.empty_like(matrix.data)
         mirrored[remote] = values
-        if team.all(all(over_rows(sparse.mirror_entries, matrix.count, *arrays, lower, mirrored))):
+        found = pool.over_rows(
+            sparse.mirror_entries, matrix.count, *arrays, lower, mirrored, smallest=_share(matrix, pool)
+        )
+        if team.all(all(found)):
             return Sides(matrix, mirrored)
     return _on_union(matrix)
 

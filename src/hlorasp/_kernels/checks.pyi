@@ -1,16 +1,19 @@
 from .._base.types import Array
 
-def diagonal_sizes(first: int, last: int, indptr: Array, indices: Array, values: Array, out: Array) -> None: ...
-def count_mirrored(
+GAP_UNIT: float
+
+def diagonal_scales(first: int, last: int, indptr: Array, indices: Array, values: Array, out: Array) -> None: ...
+def mirror_sums(
     first: int,
     last: int,
     indptr: Array,
     indices: Array,
     values: Array,
-    diagonal: Array,
+    scales: Array,
+    shift: int,
+    ghosts: Array,
     conjugated: bool,
-    tolerance: float,
-) -> int | None: ...
+) -> tuple[int, int]: ...
 def sum_couplings(
     first: int,
     last: int,

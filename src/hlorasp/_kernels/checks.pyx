@@ -1,72 +1,80 @@
 """Passes over the rows first .. last of a CSR matrix, by which it is analysed."""
 
-from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint8_t
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
-from .scalars cimport conjugate, magnitude, wide
+from .hashing cimport scramble
+from .scalars cimport complex128, magnitude, real_part, wide
 
-import numpy as np
+cdef extern from * nogil:
+    const uint64_t ROW_KEY "0x9E3779B97F4A7C15ULL"
+    const uint64_t COLUMN_KEY "0xC2B2AE3D27D4EB4FULL"
 
-
-cdef inline double size_of(wide x) noexcept nogil:
-    """Within a factor of the square root of two, and much faster than a complex modulus."""
-    if wide is double:
-        return fabs(x)
-    else:
-        return max(fabs(x.real), fabs(x.imag))
-
-
-cdef inline int64_t find(const int64_t* indptr, const int* indices, int i, int j) noexcept nogil:
-    """The entry (i, j) of a sorted matrix, or -1."""
-    cdef int64_t middle, at = indptr[i], end = indptr[i + 1]
-    while at < end:
-        middle = (at + end) >> 1
-        at, end = (middle + 1, end) if indices[middle] < j else (at, middle)
-    return at if at < indptr[i + 1] and indices[at] == j else -1
+GAP_UNIT = 2.0 ** -56               # in which `mirror_sums` counts; its weights are a key times 2^-63
+cdef double KEY_SCALE = 2.0 ** -7
+cdef double LOPSIDED = 1e-3         # so that a huge diagonal entry hides no asymmetry from its neighbour's row
 
 
-def diagonal_sizes(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-                   double[::1] out):
+cdef struct Sums:
+    uint64_t exact
+    uint64_t near
+
+
+def diagonal_scales(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                    double[::1] out):
+    """1 / sqrt |a_ii|, or 0."""
     cdef int i
-    cdef int64_t at
+    cdef int64_t e
     with nogil:
         for i in range(first, last):
-            at = find(&indptr[0], &indices[0], i, i)
-            out[i] = size_of(values[at]) if at >= 0 else 0
+            out[i] = 0
+            for e in range(indptr[i], indptr[i + 1]):
+                if indices[e] == i:
+                    out[i] = 1 / sqrt(magnitude(values[e])) if values[e] != 0 else 0
+                    break
 
 
-def count_mirrored(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-                   const double[::1] diagonal, bint conjugated, double tolerance):
-    """The entries above the diagonal less those below, if each one above has its mirror image; or else None.
+cdef inline void add(Sums* sums, uint64_t key, int64_t sign, double value, double weight) noexcept nogil:
+    cdef uint64_t bits
+    if weight > 0 and fabs(value * weight) < 4:
+        sums.near += <uint64_t>(sign * <int64_t>(value * weight * KEY_SCALE * <double><int64_t>key))
+    else:
+        value += 0.0  # a zero loses its sign
+        memcpy(&bits, &value, sizeof(bits))
+        sums.exact += <uint64_t>sign * scramble(key ^ bits ^ bits >> 32)
 
-    The two may differ by `tolerance` times their size, or times the smaller of their diagonal entries.
+
+def mirror_sums(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                const double[::1] scales, int64_t shift, const int64_t[::1] ghosts, bint conjugated):
+    """Two 64-bit sums in which each entry cancels its mirror image, so that no image has to be looked up.
+
+    The first is 0 if the pattern is symmetric, and otherwise only by chance. The second adds the differences of the
+    entries, scaled to a unit diagonal, with random weights below one. An entry that cannot be scaled so goes into the
+    first, and must equal its image. Own rows and columns have the global numbers from `shift` on.
     """
-    cdef int[::1] passed = np.zeros(indptr.shape[0], np.int32)  # per row, the entries up to the one found last
-    cdef const int64_t* starts = &indptr[0]
-    cdef const int* columns = &indices[0]
-    cdef int i, j
-    cdef int64_t e, at, excess = 0
-    cdef double gap
-    cdef bint holds = True
+    cdef int i, j, n = indptr.shape[0] - 1
+    cdef int64_t e, row, other, sign
+    cdef uint64_t key
+    cdef double weight
+    cdef Sums sums = Sums(0, 0)
     with nogil:
         for i in range(first, last):
-            for e in range(starts[i], starts[i + 1]):
-                j = columns[e]
-                if j < i:
-                    excess -= 1
-                    continue
-                at = starts[j] + passed[j]
-                if at == starts[j + 1] or columns[at] != i:
-                    at = find(starts, columns, j, i)
-                    if at < 0:
-                        holds = False
-                        break
-                passed[j], excess = at + 1 - starts[j], excess + (j > i)
-                gap = size_of(<wide>(values[e] - (conjugate(values[at]) if conjugated else values[at])))
-                holds &= gap <= tolerance * max(size_of(values[e]), min(diagonal[i], diagonal[j]))
-            if not holds:
-                break
-    return excess if holds else None
+            row = shift + i
+            for e in range(indptr[i], indptr[i + 1]):
+                j = indices[e]
+                other, weight = shift + j if j < n else ghosts[j - n], max(scales[i], scales[j])
+                sign = (other > row) - (other < row)
+                key = scramble(ROW_KEY * <uint64_t>min(row, other) + COLUMN_KEY * <uint64_t>max(row, other))
+                weight = max(scales[i] * scales[j], LOPSIDED * weight * weight) if scales[i] * scales[j] > 0 else 0
+                sums.exact += key * <uint64_t>sign
+                add(&sums, key, sign, real_part(values[e]), weight)
+                if wide is complex128:
+                    if conjugated and sign == 0:
+                        add(&sums, ROW_KEY * key, values[e].imag != 0, values[e].imag, weight)
+                    else:
+                        add(&sums, ROW_KEY * key, sign, values[e].imag * (sign if conjugated else 1), weight)
+    return sums.exact, sums.near
 
 
 def sum_couplings(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

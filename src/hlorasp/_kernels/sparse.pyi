@@ -29,9 +29,6 @@ def unite(
 def mirror_entries(
     first: int, last: int, indptr: Array, indices: Array, values: Array, lower_ghosts_end: int, out: Array
 ) -> bool: ...
-def asymmetry_checksum(
-    first: int, last: int, indptr: Array, indices: Array, values: Array, shift: int, ghosts: Array
-) -> int: ...
 def find_asymmetry(
     first: int,
     last: int,

@@ -1,19 +1,13 @@
 """Loops over the rows of a CSR matrix: all of them, or first .. last."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport int64_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int64_t
 
-from .hashing cimport scramble
 from .memory cimport address_of
 from .runtime cimport RowJob, over_rows
 from .scalars cimport complex128, conjugate, magnitude, prefetch, real_part, scalar, times, wide
 
 import numpy as np
-
-cdef extern from * nogil:
-    const uint64_t ROW_KEY "0x9E3779B97F4A7C15ULL"
-    const uint64_t COLUMN_KEY "0xC2B2AE3D27D4EB4FULL"
 
 ctypedef fused real:
     float
@@ -239,34 +233,6 @@ def mirror_entries(int first, int last, const int64_t[::1] indptr, const int[::1
             if not holds:
                 break
     return holds
-
-
-cdef inline uint64_t mixed(uint64_t key, double value) noexcept nogil:
-    cdef uint64_t bits
-    memcpy(&bits, &value, sizeof(bits))
-    return scramble(key ^ bits ^ bits >> 32)
-
-
-def asymmetry_checksum(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
-                       int64_t shift, const int64_t[::1] ghosts):
-    """A 64-bit sum over the entries in which each cancels its exact Hermitian mirror image, and nothing else does but
-    by chance. Own rows and columns have the global numbers from `shift` on."""
-    cdef int i, n = indptr.shape[0] - 1
-    cdef int64_t e, row, other, sign
-    cdef uint64_t key, total = 0
-    with nogil:
-        for i in range(first, last):
-            row = shift + i
-            for e in range(indptr[i], indptr[i + 1]):
-                other = shift + indices[e] if indices[e] < n else ghosts[indices[e] - n]
-                sign = (other > row) - (other < row)
-                key = ROW_KEY * <uint64_t>min(row, other) + COLUMN_KEY * <uint64_t>max(row, other)
-                key = mixed(key, real_part(values[e]) + 0.0)
-                if wide is complex128:
-                    total += sign == 0 and values[e].imag != 0
-                    key = mixed(key, sign * values[e].imag + 0.0)
-                total += key * sign
-    return total
 
 
 def find_asymmetry(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
