@@ -8,7 +8,7 @@ SOURCES := pyproject.toml CMakeLists.txt $(shell find src -type f -not -name '*.
 .PHONY: demo dev test test-bench lint docs tools wheel test-checked test-races test-packages test-petsc clean
 
 demo: $(VENV)/.installed
-	$(BIN)/hlorasp solve --gallery vc_poisson:48
+	$(BIN)/hlorasp solve --gallery quadratic_elasticity:18
 
 # An editable install: a Python edit needs no build, and after a kernel edit this rebuilds that kernel alone.
 dev: $(VENV)/.builder

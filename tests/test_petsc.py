@@ -149,6 +149,18 @@ def cg():
 
 
 @case
+def vertex_level():
+    A, context = gallery.quadratic_elasticity((7, 5, 5)), Preconditioner()
+    ksp = solver(petsc_matrix(A), "cg", context)
+    ksp.setTolerances(max_it=100)
+    with database("-pc_hlorasp_algorithm pmultigrid"):
+        assert_solves(ksp, A)
+    ksp.setOperators(petsc_matrix(2 * A))
+    assert_solves(ksp, 2 * A)
+    assert context.factorization.stats.algorithm == "pmultigrid"
+
+
+@case
 def gmres_and_its_transpose():
     A = systems.make("complex-general" if COMPLEX else "nonsymmetric")
     for method, eps in (("gmres", None), ("preonly", 0)):
