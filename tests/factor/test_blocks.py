@@ -96,3 +96,15 @@ def test_a_singular_block_is_noticed():
     assert f.slogdet()[0] == 0
     with pytest.raises(hlorasp.SingularMatrixError):
         f.solve(np.arange(200.0))
+
+
+def test_refactor_with_entries_that_were_stored_zeros():
+    """They close cycles, so the form of the first matrix no longer holds."""
+    lower = block_triangular([1] * 300, shuffle=False)
+    full = sp.csr_array(lower + 0.1 * sp.triu(lower.T, 1))
+    first, b = full.copy(), np.ones(300)
+    first.data[full.indices > np.repeat(np.arange(300), np.diff(full.indptr))] = 0
+    close(hlorasp.factorize(first, eps=0).refactor(full).solve(b), np.linalg.solve(full.toarray(), b))
+    solver = hlorasp.Solver()
+    for A in (lower, sp.csr_array(lower + sp.csr_array(([0.5], ([3], [200])), shape=(300, 300))), full):
+        assert abs(A @ solver.solve(A, b) - b).max() < 1e-8

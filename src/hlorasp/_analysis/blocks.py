@@ -7,12 +7,13 @@ small one a single entry that stands in for it.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from .._base.stats import Stats
 from .._base.types import Array, inverse_of, starts_of
 from .._kernels import blocks as kernels
 from .._kernels import graph
@@ -44,6 +45,17 @@ class Blocks:
     offsets: Array  # of each block among the factors
     factors: Array
     pivots: Array  # their product is the determinant of the matrix, over that with the stand-ins
+
+    @property
+    def nbytes(self) -> int:
+        arrays = self.rows, self.columns, self.positions, self.starts, self.weights, self.offsets, self.pivots
+        return sum(array.nbytes for array in (*arrays, self.factors))
+
+    def counted_in(self, stats: Stats) -> Stats:
+        """The small blocks count as a part of the first level."""
+        entries, nbytes, first = self.factors.size, self.nbytes, stats.levels[0]
+        levels = replace(first, entries=first.entries + entries, nbytes=first.nbytes + nbytes), *stats.levels[1:]
+        return replace(stats, entries=stats.entries + entries, nbytes=stats.nbytes + nbytes, levels=levels)
 
     @property
     def spans(self) -> list[slice]:

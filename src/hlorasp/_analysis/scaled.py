@@ -132,11 +132,8 @@ def scale_system(
     if kind in ("hermitian", "symmetric"):
         mates, scale = pair_up(sides, diagonal, scale, kept.mates, pool)
     if kind == "general":
-        # A symmetric pattern can be reducible only by way of zeros on the diagonal.
-        lopsided = len(sides.transposed) > (1 + PARAMETERS.least_split) * len(matrix.data)
-        lopsided |= 2 * np.count_nonzero(diagonal) <= matrix.count
         parts = kept.form and split(system.matrix, kept.form)
-        if not parts and (shape is None or kept.form) and not in_place and lopsided and _may_split(system, options):
+        if not parts and (shape is None or kept.form) and not in_place and _may_split(matrix, sides, diagonal, options):
             form = find_form(system.matrix, diagonal, 0 if fixed is None else len(fixed.rows))
             parts = form and split(system.matrix, form)
         if parts:
@@ -154,9 +151,12 @@ def scale_system(
     return scaled if owners is None else _redistributed(scaled, Halo.sending(system.team, owners))
 
 
-def _may_split(system: System, options: Options) -> bool:
-    alone = system.team.size == 1 and system.rows > 0
-    return alone and options.algorithm in ("auto", "dissection") and not options.of_paper
+def _may_split(matrix: Rows, sides: Sides, diagonal: Array, options: Options) -> bool:
+    """A pattern that is nearly symmetric can gain from its blocks only by way of many zeros on the diagonal."""
+    if matrix.team.size > 1 or options.algorithm not in ("auto", "dissection") or options.of_paper:
+        return False
+    lopsided = len(sides.transposed) > (1 + PARAMETERS.least_split) * len(matrix.data)
+    return lopsided or bool(0 < matrix.count >= 2 * np.count_nonzero(diagonal))
 
 
 def _permuted(matrix: Rows, columns: Permutation) -> Rows:

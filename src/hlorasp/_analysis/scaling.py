@@ -47,18 +47,20 @@ def equilibrate_symmetric(sides: Sides, diagonal: Array, pool: Pool) -> Scaling:
         scale[unknown] = _reciprocal(norms[unknown])
         unknown &= norms == 0
     else:
-        rows, columns = _balance_logarithms(sides, pool)
+        rows, columns = _balance_logarithms(matrix, matrix, pool)
         scale = np.sqrt(rows) * np.sqrt(columns)
-    return _balance_norms(sides, scale, True)
+    return _balance_norms(matrix, None, scale)
 
 
 def equilibrate_general(sides: Sides, pool: Pool) -> Scaling:
     """The units of the equations never matter. Those of the unknowns are trusted unless they prove far apart: a flow
     has the same entries as diffusion in wildly graded units, and is better left in its own."""
-    scaling = _balance_norms(sides, np.ones(sides.rows.count), False, while_comparable=True)
-    if are_far_apart(scaling.columns, sides.rows.team):
-        return _balance_norms(sides, _balance_logarithms(sides, pool).columns, False)
-    return scaling
+    matrix, flipped = sides.rows, sides.rows.with_data(sides.transposed)
+    scaling = _balance_norms(matrix, flipped, np.ones(matrix.count), while_comparable=True)
+    if not are_far_apart(scaling.columns, matrix.team):
+        return scaling
+    matrix, flipped = (side.select(side.data != 0) for side in (matrix, flipped))
+    return _balance_norms(matrix, flipped, _balance_logarithms(matrix, flipped, pool).columns)
 
 
 def are_far_apart(scales: Array, team: Team) -> bool:
@@ -66,18 +68,19 @@ def are_far_apart(scales: Array, team: Team) -> bool:
     return bool(largest / _COMPARABLE_UNITS > -smallest)
 
 
-def _balance_norms(sides: Sides, start: Array, symmetric: bool, *, while_comparable: bool = False) -> Scaling:
+def _balance_norms(matrix: Rows, flipped: Rows | None, start: Array, *, while_comparable: bool = False) -> Scaling:
     """Bring the largest entry of every row and column near one, from the column scales `start`.
 
     Many scalings do that, and most spoil the compression. Balancing the sums first leads towards a unique one.
+    `flipped` is the transpose, or None for a symmetric matrix.
     """
-    matrix, flipped, halo = sides.rows, sides.rows.with_data(sides.transposed), sides.rows.numbering.halo
+    halo, symmetric = matrix.numbering.halo, flipped is None
     rows, columns = start if symmetric else np.ones(matrix.count), start
     # A long row of entries near one would pile up in the coarse unknowns, and pass for growth there.
     for crowd in (0, HUB_DEGREE):
         for number in range(_PASSES_IF_FAR):
             rows, off = rescale(matrix, rows, halo.extend(columns), crowd, symmetric)
-            columns, off = (rows, off) if symmetric else rescale(flipped, columns, halo.extend(rows), crowd, False)
+            columns, off = rescale(flipped, columns, halo.extend(rows), crowd, False) if flipped else (rows, off)
             if matrix.team.max(off) < (_BALANCED if number < _PASSES else _FAR):
                 break
             if while_comparable and are_far_apart(columns, matrix.team):
@@ -85,14 +88,14 @@ def _balance_norms(sides: Sides, start: Array, symmetric: bool, *, while_compara
     return Scaling(rows, columns)
 
 
-def _balance_logarithms(sides: Sides, pool: Pool) -> Scaling:
+def _balance_logarithms(matrix: Rows, flipped: Rows, pool: Pool) -> Scaling:
     """Curtis and Reid's scaling: the least squares of log |a_ij| + r_i + c_j, by CG on c with r eliminated."""
-    matrix, team, ones = sides.rows, sides.rows.team, np.ones(sides.rows.count)
-    by_row, by_column = (matrix.with_data((data != 0).astype(float)) for data in (matrix.data, sides.transposed))
+    team, ones = matrix.team, np.ones(matrix.count)
+    by_row, by_column = (side.with_data((side.data != 0).astype(float)) for side in (matrix, flipped))
     in_row, in_column = (np.maximum(side.multiply(ones, pool), 1) for side in (by_row, by_column))
     row_sums, column_sums = (
-        matrix.with_data(np.log(np.where(data == 0, 1, np.abs(data)))).multiply(ones, pool)
-        for data in (matrix.data, sides.transposed)
+        side.with_data(np.log(np.where(side.data == 0, 1, np.abs(side.data)))).multiply(ones, pool)
+        for side in (matrix, flipped)
     )
     c, direction, previous = np.zeros(matrix.count), np.zeros(matrix.count), np.inf
     residual = by_column.multiply(row_sums / in_row, pool) - column_sums
