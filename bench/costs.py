@@ -73,7 +73,7 @@ def samples_of(given: System, pool: Pool) -> Iterator[Sample]:
     yield (
         "ordering",
         seconds,
-        partial(costs.ordering, len(dissection.tree.nodes.sizes), len(dissection.tree.nodes.links.indices)),
+        partial(costs.ordering_of, dissection),
     )
     choices = [Choice("dissection", 0.0, single, single) for single in (False, True)]
     choices += [Choice("dissection", 0.05, True, True)] * dissection.can_compress

@@ -298,7 +298,7 @@ class Factorization:
     def slogdet(self) -> tuple[complex, float]:
         """The determinant of the factorization, as `numpy.linalg.slogdet` gives it. It tends to that of A with eps.
 
-        The vertex level and the bare diagonal have no such determinant, so an exact factor is made for the purpose.
+        The vertex level and the bare diagonal have no such determinant, so an exact factor is made and kept.
 
         Returns
         -------

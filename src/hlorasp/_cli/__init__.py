@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
+from .._host.system import is_closed_pipe
 from . import info, solve
 from .arguments import parse
 from .failures import EXPECTED, INTERRUPTED, PIPE_CLOSED, as_failure, plain_warnings
@@ -24,11 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _complain("interrupted", job)
         return INTERRUPTED
-    except BrokenPipeError:
-        # As in `hlorasp ... | head`. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
     except EXPECTED as error:
+        if is_closed_pipe(error):  # As in `hlorasp ... | head`. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return PIPE_CLOSED
         failure = as_failure(error)
         _complain(failure.message, job)
         return failure.status

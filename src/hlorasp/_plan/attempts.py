@@ -47,14 +47,7 @@ def factor_for_later(
     system: System, options: Options, pool: Pool, progress: Progress, symbolic: Symbolic | None = None
 ) -> Factored:
     """A factor whose right-hand sides are not known. Unless it is likely to converge, it is tried on one."""
-
-    def work() -> Factored:
-        attempts = Attempts(system, options, pool, progress, symbolic).begin()
-        while not attempts.trusted and not attempts.settles(trial_problem(attempts.factored, pool), Progress()):
-            attempts.tighten()
-        return attempts.factored
-
-    return with_advice(work)
+    return with_advice(lambda: Attempts(system, options, pool, progress, symbolic).begin().try_out())
 
 
 def factor_successor(
@@ -150,8 +143,12 @@ class Attempts:
             self.tighten()
         return self.factored, self.result
 
-    @property
-    def trusted(self) -> bool:
+    def try_out(self) -> Factored:
+        while not self._is_trusted() and not self.settles(trial_problem(self.factored, self._pool), Progress()):
+            self.tighten()
+        return self.factored
+
+    def _is_trusted(self) -> bool:
         return self._choice == self._proven or self.planner.is_trusted(self._choice, self.factored.stats)
 
     def settles(self, problem: Problem, progress: Progress) -> bool:
@@ -255,7 +252,7 @@ class Attempts:
         except MemoryError as error:
             if "memory_limit" not in str(error) or self._scaled.system.team.size > 1 or self._pool.size == 1:
                 raise
-        with Pool(1) as alone:
+        with (alone := Pool(1)):
             return self._build(choice, self.memory.budget(forecast.peak), alone)
 
     def _build(self, choice: Choice, budget: Budget, pool: Pool) -> tuple[Factor, Stats]:

@@ -78,6 +78,10 @@ class Costs:
         """Of a graph, by default that of the unknowns."""
         return PRICES.ordered_node * (nodes or self._unknowns) + PRICES.ordered_link * (links or self._links)
 
+    def ordering_of(self, dissection: Dissection) -> float:
+        nodes = dissection.tree.nodes
+        return self.ordering(*self._team.sum([len(nodes.sizes), len(nodes.links.indices)]))
+
     def by_width(self, width: float) -> float:
         """What the flops of an exact factor take in single precision, if the graph has that width."""
         return PRICES.flop * self._parts**2 * self._flops_by_width(width)

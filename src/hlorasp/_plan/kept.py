@@ -20,6 +20,7 @@ class Kept:
 
     def __init__(self, factored: Factored) -> None:
         self.first = self.working = factored
+        self._eliminating: Factored | None = None
         self._repairing = threading.RLock()
 
     def solve(self, problem: Problem, pool: Pool, progress: Progress) -> tuple[Factored, Result]:
@@ -38,31 +39,35 @@ class Kept:
         self, failed: Factored, result: Result, problem: Problem, pool: Pool, progress: Progress
     ) -> tuple[Factored, Result]:
         def work() -> tuple[Factored, Result]:
-            held = self._held() + (self._held(failed) if failed is not self.first else 0)
-            attempts = Attempts(failed.system, failed.options, pool, progress, failed.symbolic, problem, held)
+            attempts = Attempts(failed.system, failed.options, pool, progress, failed.symbolic, problem, self._held())
             return attempts.resume(failed, result).tighten().solve(problem)
 
         return with_advice(work)
 
-    def _held(self, factored: Factored | None = None) -> int:
-        return (factored or self.first).stats.nbytes // self.first.system.team.size
+    def _held(self) -> int:
+        """This rank's bytes in the factors that stay while another is made."""
+        factors = {one for one in (self.first, self.working, self._eliminating) if one is not None}
+        return sum(one.stats.nbytes for one in factors) // self.first.system.team.size
 
     def eliminating(self, pool: Pool, progress: Progress, *, exact: bool = False) -> Factored:
-        """For a question that is answered from the pivots: this factor if it has them, or one that is made for it.
+        """For a question that is answered from the pivots: this factor if it has them, or one that is made and kept.
 
-        With `exact`, a factor that the defaults chose to compress gives way as well.
+        With `exact`, a factor that the defaults chose to compress gives way as well, for this question only.
         """
-        factored, options = self.working, self.working.options
-        chosen = options.eps is not None or bool(options.of_paper) or options.algorithm != "auto"
-        if factored.eliminates and (chosen or not exact or not factored.stats.eps):
-            return factored
-        options = replace(options, eps=None, algorithm="auto", expected_solves=None)
+        with self._repairing:
+            factored, options = self._eliminating or self.working, self.working.options
+            chosen = options.eps is not None or bool(options.of_paper) or options.algorithm in ("lorasp", "dissection")
+            if factored.eliminates and (not exact or not factored.stats.eps or (chosen and factored is self.working)):
+                return factored
+            options = replace(options, eps=None, algorithm="auto", expected_solves=None)
 
-        def work() -> Factored:
-            attempts = Attempts(factored.system, options, pool, progress, factored.symbolic, held=self._held())
-            return attempts.begin(attempts.planner.for_pivots(exact=exact)).factored
+            def work() -> Factored:
+                attempts = Attempts(factored.system, options, pool, progress, factored.symbolic, held=self._held())
+                return attempts.begin(attempts.planner.for_pivots(exact=exact)).try_out()
 
-        return with_advice(work)
+            made = with_advice(work)
+            self._eliminating = self._eliminating if factored.eliminates else made
+            return made
 
 
 def patience_with(factored: Factored) -> int | None:

@@ -88,7 +88,7 @@ class Parameters:
     )
     stale_verdict: int = 4  # iterations after which the factor of an earlier matrix is judged, at least
     stake: float = 0.05  # of a step's cost, which may be lost on that factor
-    analysis_share: float = 0.25  # of a factor's cost: what reusing the analysis saves, at least
+    analysis_share: float = 0.25  # of a factor's cost: what reusing an analysis without an ordering saves
     forgetting: float = 1.2  # by which the change that was too much for an old factor grows, each time it is heeded
     review: int = 8  # factors after which the choice is made anew
     recent_solutions: int = 3  # from which a first guess is built for a new matrix

@@ -46,7 +46,7 @@ class Planner:
         if self.symbolic.dissection is None and (known := self.symbolic.outgrown) is not None:
             kept = reuse_order(known, self._scaled, self._memory.budget(), self._pool)
             before, now = (self.costs.dissection(one, self._exact(single=True)).seconds for one in (known, kept))
-            pays = now - before <= self.costs.ordering(len(kept.tree.nodes.sizes), len(kept.tree.nodes.links.indices))
+            pays = now - before <= self.costs.ordering_of(kept)
             self.symbolic = replace(self.symbolic, dissection=kept) if pays else replace(self.symbolic, outgrown=None)
         if (made := self.symbolic.dissection) is None:
             compressed = (self._options.algorithm == "dissection" and self._options.eps != 0) or bool(self._options.eps)

@@ -27,7 +27,7 @@ from .attempts import Attempts, settled, with_advice
 from .costs import Costs, Forecast
 from .guesses import Guesses
 from .kept import patience_with
-from .parameters import PARAMETERS
+from .parameters import PARAMETERS, PRICES
 from .reuse import carry_over
 
 logger = logging.getLogger("hlorasp")
@@ -160,7 +160,7 @@ class Sequence:
         old, step = service.factored, self._step(service, problem)
         self._credit += PARAMETERS.stake * (service.renewal + service.iterations * step)
         alike = old.system.dtype == system.dtype and old.system.move is system.move and not old.stats.null_pivots
-        at_risk = self._verdict(service) * step
+        at_risk = self._verdict(service) * step + PRICES.start
         if not (alike and problem.trans == "N" and at_risk <= min(self._credit, service.renewal)):
             return None
         image = self._image(system)
@@ -185,7 +185,7 @@ class Sequence:
         )
         result = iterate(stale, brief, "auto", self._pool, self._progress, patience, self._verdict(service))
         self._book(service, problem, result)
-        self._credit += result.converged * (service.renewal + service.iterations * step) - service.last
+        self._credit += result.converged * (service.renewal + service.iterations * step) - service.last - PRICES.start
         outcome = "took" if result.converged else "was given up after"
         self._log("the factor of an earlier matrix %s %d iterations", outcome, result.iterations)
         return result
@@ -227,7 +227,8 @@ class Sequence:
         renewal = planner.costs.scaling() + planner.cost(factored.choice, factored.stats)
         service = Service(factored, self._image(factored.system), renewal, max(result.iterations, 1), renewal, 0)
         self._book(service, problem, result)
-        self._credit += PARAMETERS.analysis_share * renewal
+        ordered = symbolic.dissection
+        self._credit += planner.costs.ordering_of(ordered) if ordered else PARAMETERS.analysis_share * renewal
         self._service, self._symbolic = (
             service,
             symbolic if settled(result, problem) else replace(symbolic, choice=None),
