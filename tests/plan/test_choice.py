@@ -100,6 +100,14 @@ def test_pivots_lost_in_single_precision_are_computed_in_double():
     assert systems.residual(A, result.x, b) <= 1e-10
 
 
+def test_several_singular_blocks_are_factored_whole():
+    grid = gallery.poisson((12, 12))
+    N = grid - sp.diags_array(grid.sum(axis=1))
+    A = sp.csr_array(sp.bmat([[N, None], [sp.eye_array(144), N]]))
+    b = A @ systems.random_like(A)
+    assert systems.residual(A, hlorasp.solve(A, b, eps=0, algorithm="dissection"), b) <= 1e-10
+
+
 def inflate_the_scaling(monkeypatch):
     balance = scaling.equilibrate_general
 

@@ -27,6 +27,7 @@ class Symbolic:
 
     shape: Shape
     pattern: Pattern | None = None  # none where the analysis is not handed out
+    width: float | None = None  # of its graph
     plans: tuple[Plan, ...] = ()
     dissection: Dissection | None = None
     outgrown: Dissection | None = None  # of an earlier pattern, whose order may serve for this one

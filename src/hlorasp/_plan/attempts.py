@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._analysis.scaled import Scaled, refuse_if_claimed
+from .._analysis.scaled import Scaled, Shape, refuse_if_claimed
 from .._analysis.stability import is_stable
 from .._base.errors import HloraspError
 from .._base.options import Options
@@ -185,12 +185,22 @@ class Attempts:
         self.planner = Planner(scaled, symbolic, options, costs, self.memory, self._pool)
         self._proven = symbolic.choice if symbolic.proven and symbolic.kind == scaled.kind else None
 
+    def _plan_again(self, symbolic: Symbolic) -> None:
+        spent = self.planner.spent
+        self._plan(*scale_for(self._scaled.system, self._options, self._pool, symbolic))
+        self.planner.spent = spent
+
     def _make(self, choice: Choice) -> None:
         while True:
             planner = self.planner
             try:
                 self.factored, self._choice = self._factor(choice), choice
-                return
+                if self._scaled.blocks is None or self.factored.stats.null_pivots <= 1:
+                    return
+                del self.factored  # substitution would pick one block's null component without regard to the next
+                self._discard(choice, "met several singular blocks", "factoring it whole", planner.cost(choice, None))
+                self._plan_again(Symbolic(Shape(None, None), planner.symbolic.pattern))
+                continue
             except Indefinite:
                 refuse_if_claimed(self._options)
                 following, cause, remedy = None, "found the matrix indefinite", "factoring it as such"
@@ -210,9 +220,7 @@ class Attempts:
                 cause, remedy = "ran out of memory", "making a smaller factor"
             self._discard(choice, cause, remedy, planner.cost(choice, None))
             if following is None:
-                symbolic = replace(planner.symbolic, indefinite=True)
-                self._plan(*scale_for(self._scaled.system, self._options, self._pool, symbolic))
-                self.planner.spent = planner.spent
+                self._plan_again(replace(planner.symbolic, indefinite=True))
             choice = planner.tighter(choice) if following is choice else following or choice
 
     def _is_stable(self, factored: Factored) -> bool:
@@ -238,6 +246,7 @@ class Attempts:
             if "memory_limit" not in str(error):
                 raise
             raise MemoryError(self.memory.shortage(forecast.peak)) from None
+        stats = stats if scaled.blocks is None else scaled.blocks.counted_in(stats)
         stats = replace(stats, seconds=max(stats.seconds, self._elapsed()))
         symbolic = replace(planner.symbolic, kind=scaled.kind, choice=choice, strict=scaled.strict, proven=True)
         factored = Factored(scaled.system, self._options, factor, stats, symbolic, tuple(self._discarded))

@@ -198,7 +198,8 @@ class Planner:
 
     def forecast(self, choice: Choice) -> Forecast:
         if choice not in self._forecasts:
-            self._forecasts[choice] = self._forecast(choice)
+            made, blocks = self._forecast(choice), 0 if self._scaled.blocks is None else self._scaled.blocks.nbytes
+            self._forecasts[choice] = replace(made, nbytes=made.nbytes + blocks, peak=made.peak + blocks)
         return self._forecasts[choice]
 
     def with_coarse(self, coarse: Forecast) -> Forecast:
@@ -254,8 +255,14 @@ class Planner:
             return None
         return diagonal.predict_iterations(scaled, PARAMETERS.usual_patience, self._pool)
 
-    @cached_property
+    @property
     def _width(self) -> float:
+        if (width := self.symbolic.width) is None:
+            width = self._search_width()
+            self.symbolic = replace(self.symbolic, width=width)
+        return width
+
+    def _search_width(self) -> float:
         """Of the graph, from a breadth-first search; zero if it is too small to matter."""
         team, scaled = self._team, self._scaled
         if self.costs.by_width(scaled.traits.unknowns) < PARAMETERS.worth_a_risk / 10:
