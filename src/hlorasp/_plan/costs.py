@@ -113,21 +113,33 @@ class Costs:
             seconds, PARAMETERS.lorasp_iterations, entries, nbytes, fit.peak * nbytes, fit.flops * row * entries
         )
 
-    def on_mesh(self, level: VertexLevel, width: float, *, coarse: bool) -> Forecast:
-        """An exact factor in single precision with its ordering, from the size of a mesh: its vertices', or all."""
-        size, links = level.layout.size, level.coarse_links if coarse else self._links
-        unknowns = max(level.coarse_unknowns if coarse else self._unknowns, size)
-        nodes, plane = unknowns / size, bool(width**2 <= PARAMETERS.plane_width * self._unknowns)
-        column = size * PARAMETERS.mesh_entries[not plane] * (math.log2(nodes) if plane else nodes ** (1 / 3))
-        entries = self._sides * unknowns * column
-        flops = PARAMETERS.mesh_flops * entries * column
-        ordering = self.ordering(nodes, links / size**2)
-        seconds, nbytes = (
-            self._parts * (PRICES.flop * self._parts * flops + PRICES.entry * entries),
-            4 * self._parts * entries,
+    def is_plane(self, width: float) -> bool:
+        return width**2 <= PARAMETERS.plane_width * self._unknowns
+
+    def on_mesh(self, size: int, width: float, level: VertexLevel | None = None) -> Forecast:
+        """An exact factor in single precision with its ordering, for a mesh of nodes with `size` unknowns each.
+
+        With a `level`, that of its vertices.
+        """
+        unknowns, links = (
+            (self._unknowns, self._links) if level is None else (level.coarse_unknowns, level.coarse_links)
         )
+        nodes, whole = max(unknowns / size, 1), max(self._unknowns / size, 1)
+        if self.is_plane(width):
+            column = size * PARAMETERS.mesh_entries[0] * math.log2(nodes)
+        else:
+            thick = size * PARAMETERS.mesh_entries[1] * whole ** (1 / 3)
+            column = min(thick, PARAMETERS.shell_entries * width**2 / self._unknowns) * (nodes / whole) ** (1 / 3)
+        entries, ordering = self._sides * unknowns * column, self.ordering(nodes, links / size**2)
+        flops, nbytes = PARAMETERS.mesh_flops * entries * column, 4 * self._parts * entries
+        seconds = self._parts * (PRICES.flop * self._parts * flops + PRICES.entry * entries)
         peak = (1 + PARAMETERS.working_copy) * nbytes
         return Forecast(ordering + seconds, PARAMETERS.single_iterations, entries, nbytes, peak, flops)
+
+    def best_vertex_level(self) -> Forecast:
+        """Before it has been looked for: with few iterations, and a coarse factor for nothing."""
+        nbytes, seconds = 4 * self._parts * self._links, PRICES.vertex_link * self._parts * self._links
+        return Forecast(seconds, PARAMETERS.vertex_iterations, self._links, nbytes, nbytes)
 
     def vertex_level(self, level: VertexLevel, smoother: int, coarse: Forecast) -> Forecast:
         """For a smoother of that many bytes."""

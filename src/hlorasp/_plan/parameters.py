@@ -48,12 +48,16 @@ class Parameters:
     single_iterations: int = 3  # with an exact factor in single precision
     dissection_iterations: int = 22  # more with a compressed one, at the first of `dissection_eps`
     lorasp_iterations: int = 18
+    vertex_iterations: int = 18  # at best
+    plane_share: float = 0.35  # of an exact factor's cost, which that of a plane mesh's vertices has
+    node_links: float = 27  # of a node of quadratic tetrahedra
     coarse_columns: int = 8  # for each of the whole problem's: a loose coarse factor costs as much as these would
     flops_by_width: float = 12  # of an exact factor, over the cube of a grid's width
     flops_by_size: float = 0.7  # and over unknowns times entries, since an irregular mesh seems wider than it is
     mesh_width: float = 0.3  # of the unknowns; a wider graph has no small separators
     hub_degree: int = 500  # from which the search for that width does not pass through an unknown
     mesh_entries: tuple[float, float] = 2.5, 6  # of an exact factor, by node pair and log2 or cube root of the nodes
+    shell_entries: float = 3  # and at most, over the squared width
     mesh_flops: float = 2.5  # over the entries times their mean in a column
     plane_width: float = 25  # the squared width of a plane mesh over its unknowns, at most
     lorasp_size: LoraspSize = LoraspSize()  # noqa: RUF009

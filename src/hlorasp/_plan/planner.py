@@ -91,7 +91,7 @@ class Planner:
         if self._free and not eliminating and self._is_dear:
             if self._diagonal_iterations:
                 unordered.append(DIAGONAL)
-            elif self.vertex_level is not None and self.vertex_level.iterations <= PARAMETERS.usual_patience:
+            elif self._suits_vertex_level:
                 unordered.append(vertices)
         hasty = unordered and self.symbolic.dissection is None and not eliminating
         if hasty and self._is_far_ahead(ahead := self._cheapest(unordered)):
@@ -215,7 +215,7 @@ class Planner:
         if choice == DIAGONAL:
             return self.costs.diagonal(self._diagonal_iterations or 0)
         if choice.algorithm == "pmultigrid" and (level := self.vertex_level) is not None:
-            return self.with_coarse(self.costs.on_mesh(level, self._width, coarse=True))
+            return self.with_coarse(self.costs.on_mesh(level.layout.size, self._width, level))
         if choice.algorithm == "lorasp":
             usual = self.costs.lorasp(self._lorasp_settings(choice))
             return replace(usual, seconds=3**choice.tightening * usual.seconds)
@@ -240,6 +240,14 @@ class Planner:
             return True
         known = 0 < traits.convection < PARAMETERS.strongest_flow if traits.convection else traits.diffusive
         return bool(known and traits.row_length < PARAMETERS.short_rows)
+
+    @cached_property
+    def _suits_vertex_level(self) -> bool:
+        """It is not looked for where it could not win."""
+        best = PARAMETERS.compressed_risk * self.costs.total(self.costs.best_vertex_level()) + PARAMETERS.worth_a_risk
+        saved = self._exact_on_mesh() * (1 - PARAMETERS.plane_share * self.costs.is_plane(self._width))
+        level = self.vertex_level if best < saved else None
+        return level is not None and bool(level.iterations <= PARAMETERS.usual_patience)
 
     @cached_property
     def _is_dear(self) -> bool:
@@ -286,16 +294,16 @@ class Planner:
         return self._price(choice) <= ordering or self._price(choice) <= ordering + self._by_width
 
     def _exact_on_mesh(self) -> float:
-        assert self.symbolic.vertex_level is not None
-        exact = self.costs.on_mesh(self.symbolic.vertex_level, self._width, coarse=False)
-        return self.costs.total(exact) + PRICES.byte * exact.nbytes
+        level, guess = self.symbolic.vertex_level, round(self._scaled.traits.row_length / PARAMETERS.node_links)
+        exact = self.costs.on_mesh(max(guess, 1) if level is None else level.layout.size, self._width)
+        return self.costs.total(exact) + PRICES.byte * exact.nbytes if self._memory.fits(exact.peak) else math.inf
 
     def _yardstick(self) -> Forecast | None:
         """The most precise exact factor that fits. Before the ordering, an estimate."""
         if self.symbolic.dissection is not None:
             return next((self.forecast(one) for one in self._exact_choices() if self.fits(one)), None)
         if self.symbolic.vertex_level is not None:
-            return self.costs.on_mesh(self.symbolic.vertex_level, self._width, coarse=False)
+            return self.costs.on_mesh(self.symbolic.vertex_level.layout.size, self._width)
         return self.costs.unordered(self._width)
 
     def exact_cost(self) -> float:
