@@ -1,4 +1,4 @@
-"""Solve the finite element systems in a folder at default options, beside PARDISO.
+"""Solve the finite element systems in a folder at default options, beside PARDISO and MUMPS.
 
 Each solver runs in a process of its own, on one thread, to 1e-8. hlorasp gets the matrix and the load alone. Seconds
 cover set-up and solve, MB is the peak above the matrix, residuals are recomputed, and the difference is that between

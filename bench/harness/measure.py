@@ -62,6 +62,8 @@ class Measurement:
         """What hlorasp chose."""
         if self.algorithm is None:
             return None
+        if self.algorithm == "pmultigrid":
+            return f"pmultigrid, {self.precision}" + (f", eps {self.eps:.2g}" if self.eps else "")
         accuracy = "exact" if self.eps == 0 else "fixed rank" if self.eps is None else f"eps {self.eps:.2g}"
         return f"{self.algorithm}, {accuracy}, {self.precision}"
 

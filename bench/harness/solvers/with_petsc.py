@@ -1,10 +1,11 @@
-"""The peers that PETSc wraps: BoomerAMG, incomplete factorizations, MUMPS, CHOLMOD and SuperLU_DIST."""
+"""The peers that PETSc wraps: BoomerAMG, GAMG, incomplete factorizations, MUMPS, CHOLMOD and SuperLU_DIST."""
 
 from __future__ import annotations
 
 import time
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from ..system import System
@@ -22,7 +23,7 @@ def prepare(system: System, method: str) -> Run:
         raise ImportError(f"PETSc was built without {package}")
     world = PETSc.COMM_WORLD
     rows = system.rows_of(world.rank, world.size)
-    matrix = petsc_matrix(system, rows)
+    matrix = petsc_matrix(system, rows, method == "gamg" and system.modes is not None)
     x, rhs = matrix.createVecs()
     rhs.array[:] = system.rhs[rows]
     ksp = krylov_solver(matrix, krylov_settings(system) | method_settings(method, system.kind))
@@ -41,10 +42,13 @@ def prepare(system: System, method: str) -> Run:
     return run
 
 
-def petsc_matrix(system: System, rows: slice) -> Any:
+def petsc_matrix(system: System, rows: slice, with_modes: bool) -> Any:
     block = system.matrix[rows]
     csr = (block.indptr.astype(PETSc.IntType), block.indices.astype(PETSc.IntType), block.data)
-    matrix = PETSc.Mat().createAIJ([(block.shape[0], system.size)] * 2, csr=csr)
+    matrix = PETSc.Mat().createAIJ([(block.shape[0], system.size)] * 2, bsize=3 if with_modes else None, csr=csr)
+    if with_modes:
+        vectors = [PETSc.Vec().createWithArray(mode[rows].copy()) for mode in np.linalg.qr(system.modes)[0].T]
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=vectors))
     if system.kind != "general":
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     if system.kind == "spd":
@@ -83,6 +87,7 @@ def method_settings(method: str, kind: str) -> dict[str, object]:
             "pc_hypre_boomeramg_P_max": 4,
             "pc_hypre_boomeramg_strong_threshold": 0.25,
         },
+        "gamg": {"pc_type": "gamg"},
         "incomplete": {"pc_type": "icc" if kind == "spd" else "ilu"},
         "mumps-blr": {
             "ksp_type": "gmres",

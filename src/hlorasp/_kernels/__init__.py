@@ -10,6 +10,8 @@
     Both: the sweeps over clusters, and how a finished factor lies in its arrays.
 ``graph``, ``sparse``, ``transversal``, ``vectors``
     Both: the analysis of the matrix, and the loops of the Krylov methods.
+``mesh``, ``galerkin``, ``smoother``, ``smoothing/``, ``rows``
+    The vertex level: the mesh behind a pattern, the passes over the values, and the cycle's loops.
 ``direct``, ``inversion``, ``partition``
     Whole solves of small systems, selected inversion, and the division of a graph among ranks.
 ``memory``, ``scalars``, ``hashing``, ``sorting``

@@ -65,6 +65,7 @@ def fill_blocks(
     size: int,
     nodes: int,
     early: int,
+    longest: int,
     row_scale: Array,
     scale: Array,
     lower: Blocks,

@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
-from libc.string cimport memset
 
-from .scalars cimport complex128, prefetch, scalar, square, wide
+from .rows cimport AHEAD, fetch_row, same_columns
+from .scalars cimport complex128, scalar, square, wide
 from .sorting cimport sort
 
 import numpy as np
@@ -73,17 +73,6 @@ def relax(const int64_t[::1] indptr, const int[::1] indices, const wide[::1] val
                 x[i] = total / pivot
 
 
-cdef inline void fetch_row(const int64_t* indptr, const int* indices, const void* values, int itemsize,
-                           int i) noexcept nogil:
-    """Rows are read out of order, so the hardware does not see the next one coming."""
-    cdef int line
-    if i >= 0:
-        for line in range(4):
-            prefetch(<const char*>values + indptr[i] * itemsize + 64 * line)
-        prefetch(indices + indptr[i])
-        prefetch(indices + indptr[i] + 16)
-
-
 def triple_product(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                    left, right, const wide[::1] weights, int fine_count, int coarse_count):
     """The lengths, sorted columns and values of rows of ``left @ A @ right``. `weights` are the values of `right`."""
@@ -106,8 +95,8 @@ def triple_product(int first, int last, const int64_t[::1] indptr, const int[::1
             while i < last and filled + coarse_count < room:
                 count = length = 0
                 for s in range(left_starts[i], left_starts[i + 1]):
-                    if s + 2 < sources.shape[0]:
-                        fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), sources[s + 2])
+                    if s + AHEAD < sources.shape[0]:
+                        fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), sources[s + AHEAD])
                     factor = factors[s]
                     for e in range(indptr[sources[s]], indptr[sources[s] + 1]):
                         j = indices[e]
@@ -151,7 +140,7 @@ def count_blocks(int first, int last, const int64_t[::1] indptr, const int[::1] 
     """
     cdef int[::1] marks = np.full(nodes + 1, -1, np.int32)
     cdef int* mark = &marks[0] + 1
-    cdef int chunk, i, j, lower, total, fresh, near, inside, clashes = 0
+    cdef int chunk, i, j, row, lower, total, fresh, clashes = 0
     cdef unsigned begin, length, colour, span
     cdef int64_t s, e
     with nogil:
@@ -161,61 +150,76 @@ def count_blocks(int first, int last, const int64_t[::1] indptr, const int[::1] 
             for i in range(chunks[chunk], chunks[chunk + 1]):
                 lower, total, marks[0], mark[i] = 0, 0, i, i
                 for s in range(<int64_t>i * size, <int64_t>(i + 1) * size):
-                    if s + 4 < rows.shape[0] and rows[s + 4] >= 0:
-                        prefetch(&indices[0] + indptr[rows[s + 4]])
-                        prefetch(&indices[0] + indptr[rows[s + 4]] + 16)
-                    for e in range(indptr[rows[s]] if rows[s] >= 0 else 0, indptr[rows[s] + 1]):
+                    row = rows[s]
+                    if s + AHEAD < rows.shape[0]:
+                        fetch_row(&indptr[0], &indices[0], NULL, 0, rows[s + AHEAD])
+                    if row < 0 or s % size and same_columns(&indptr[0], &indices[0], row, rows[s - 1]):
+                        continue
+                    for e in range(indptr[row], indptr[row + 1]):
                         j = node[indices[e]]
-                        fresh, mark[j] = mark[j] != i, i
+                        if size == 1:
+                            fresh = (j >= 0) & (j != i)
+                        else:
+                            fresh, mark[j] = mark[j] != i, i
                         total += fresh
                         lower += fresh & ((j < i) | (j >= early))
-                        near, inside = <unsigned>j - colour < span, <unsigned>j - begin < length
-                        clashes |= near ^ inside
+                        clashes |= (<unsigned>j - colour < span) ^ (<unsigned>j - begin < length)
                 before[i], behind[i] = lower, total - lower
     return not clashes
 
 
 def fill_blocks(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                 const int[::1] rows, const int[::1] node, const int[::1] slot, int size, int nodes, int early,
-                const double[::1] row_scale, const double[::1] scale, lower, upper, scalar[::1] inverses):
+                int longest, const double[::1] row_scale, const double[::1] scale, lower, upper, scalar[::1] inverses):
     """Copy the scaled rows of some nodes into two `Blocks`, and invert their diagonal blocks."""
     cdef const int64_t[::1] lower_starts = lower.starts, upper_starts = upper.starts
     cdef int[::1] lower_columns = lower.columns, upper_columns = upper.columns
     cdef scalar[::1] lower_values = lower.values, upper_values = upper.values
-    cdef int[::1] marks = np.full(nodes, -1, np.int32)
-    cdef size_t[::1] places = np.empty(nodes, np.uintp)  # of each node's block in this row
-    cdef int i, j, r, c, row, side, area = size * size, end = upper_starts.shape[0] - 2
-    cdef int64_t e
+    cdef int[::1] marks = np.full(nodes if size > 1 else 0, -1, np.int32)
+    cdef size_t[::1] places = np.empty(marks.shape[0], np.uintp)  # of each node's block in this row
+    cdef size_t[::1] targets = np.empty(longest, np.uintp)  # of each entry of the node's first row
+    cdef double[::1] factors = np.empty(longest)
+    cdef int i, j, r, c, k, row, length, side, area = size * size, end = upper_starts.shape[0] - 2
+    cdef int64_t s
     cdef int* columns[2]
     cdef scalar* blocks[2]
+    cdef scalar* block
     cdef scalar own[LARGEST_BLOCK * LARGEST_BLOCK]
-    cdef double factor
+    cdef scalar discarded[LARGEST_BLOCK]
     with nogil:
         for i in range(first, last):
             columns[0], blocks[0] = &lower_columns[0] + lower_starts[i], &lower_values[lower_starts[i] * area]
             columns[1] = &upper_columns[0] + upper_starts[end - i]
             blocks[1] = &upper_values[upper_starts[end - i] * area]
-            memset(own, 0, area * sizeof(scalar))
-            marks[i], places[i] = i, <size_t>own
+            for k in range(area):
+                own[k] = 0
             for r in range(size):
-                row = rows[<int64_t>i * size + r]
-                if <int64_t>i * size + r + 3 < rows.shape[0]:
-                    fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), rows[<int64_t>i * size + r + 3])
+                s = <int64_t>i * size + r
+                row = rows[s]
+                if s + AHEAD < rows.shape[0]:
+                    fetch_row(&indptr[0], &indices[0], &values[0], sizeof(wide), rows[s + AHEAD])
                 if row < 0:
                     own[r * size + r] = 1
                     continue
-                factor = row_scale[row]
-                for e in range(indptr[row], indptr[row + 1]):
-                    c = indices[e]
-                    j = node[c]
-                    if j < 0:
-                        continue
-                    if marks[j] != i:
+                length = <int>(indptr[row + 1] - indptr[row])
+                for k in range(0 if r and same_columns(&indptr[0], &indices[0], row, rows[s - 1]) else length):
+                    c = indices[indptr[row] + k]
+                    j, factors[k] = node[c], scale[c]
+                    if j < 0 or j == i:
+                        block = own
+                    elif size > 1 and marks[j] == i:
+                        block = <scalar*>places[j]
+                    else:
                         side = (j > i) & (j < early)
-                        marks[j], places[j], columns[side][0] = i, <size_t>blocks[side], j
+                        block, columns[side][0] = blocks[side], j
                         columns[side] += 1
                         blocks[side] += area
-                    store(values[e] * (factor * scale[c]), <scalar*>places[j] + (slot[c] - j * size) * size + r)
+                        if size > 1:
+                            marks[j], places[j] = i, <size_t>block
+                    block = block + (slot[c] - j * size) * size if size > 1 else block
+                    targets[k] = <size_t>(block if j >= 0 else discarded)
+                for k in range(length):
+                    store(values[indptr[row] + k] * (row_scale[row] * factors[k]), <scalar*>targets[k] + r)
             invert(size, own, &inverses[<int64_t>i * area])
 
 

@@ -17,7 +17,6 @@ def quotient(
     label: Array,
     starts: Array,
     members: Array,
-    keys: Array | None,
     count: int,
 ) -> tuple[Array, Array]: ...
 def signatures(first: int, last: int, indptr: Array, indices: Array, out: Array) -> None: ...

@@ -6,6 +6,7 @@ A `label` array names each column's group, and has a negative number for a colum
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from .hashing cimport scramble
+from .rows cimport AHEAD, fetch_row, same_columns
 from .scalars cimport prefetch, real_part, square, wide
 
 import numpy as np
@@ -161,8 +162,8 @@ def count_repeats(const int64_t[::1] keys, int64_t end):
 
 
 def quotient(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const int[::1] label,
-             const int64_t[::1] starts, const int[::1] members, const uint64_t[::1] keys, int count):
-    """The lengths and the columns of the groups' rows. A member is skipped if it has the key of the one before."""
+             const int64_t[::1] starts, const int[::1] members, int count):
+    """The lengths and the columns of the groups' rows."""
     cdef int g, i
     cdef int64_t m, e, begin, filled = 0, room = 1
     for m in range(starts[first], starts[last]):
@@ -175,7 +176,9 @@ def quotient(int first, int last, const int64_t[::1] indptr, const int[::1] indi
             begin, marks[0] = filled, g
             for m in range(starts[g], starts[g + 1]):
                 i = members[m]
-                if keys is not None and m > starts[g] and keys[i] == keys[members[m - 1]]:
+                if m + AHEAD < members.shape[0]:
+                    fetch_row(&indptr[0], &indices[0], NULL, 0, members[m + AHEAD])
+                if m > starts[g] and same_columns(&indptr[0], &indices[0], i, members[m - 1]):
                     continue
                 for e in range(indptr[i], indptr[i + 1]):
                     columns[filled] = label[indices[e]]

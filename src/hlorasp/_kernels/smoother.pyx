@@ -116,6 +116,12 @@ cdef int weigh_rows(const void* context, int piece, int first, int last) except 
     cdef int64_t i, lane, e
     cdef double total
     for i in range(first, last):
+        if job.lanes == 1:  # worth a loop of its own, since a row has one or two entries
+            total = job.out[i] if job.add else 0
+            for e in range(job.starts[i], job.starts[i + 1]):
+                total += job.weights[e] * job.x[job.columns[e]]
+            job.out[i] = total
+            continue
         for lane in range(job.lanes):
             total = job.out[i * job.lanes + lane] if job.add else 0
             for e in range(job.starts[i], job.starts[i + 1]):

@@ -46,11 +46,11 @@ def find_groups(overlap: Overlap, vertices: Array, pool: Pool) -> Groups:
         graph = coo_array((np.ones(len(single)), links), (len(sizes) - 1,) * 2)
         nodes = _renamed(label, connected_components(graph, directed=False)[1])
     if nodes is None:
-        return _grouped(overlap, label, keys, pool)
-    groups = _grouped(overlap, nodes, keys, pool)
+        return _grouped(overlap, label, pool)
+    groups = _grouped(overlap, nodes, pool)
     everything = np.zeros(len(groups.sizes), np.int32)
     equal = mesh.label_by_key(_keys(groups.indptr, groups.indices, everything, pool), everything)
-    return groups if equal[-1] == len(equal) - 1 else _grouped(overlap, _renamed(nodes, equal), keys, pool)
+    return groups if equal[-1] == len(equal) - 1 else _grouped(overlap, _renamed(nodes, equal), pool)
 
 
 def _keys(indptr: Array, indices: Array, label: Array, pool: Pool) -> Array:
@@ -59,11 +59,11 @@ def _keys(indptr: Array, indices: Array, label: Array, pool: Pool) -> Array:
     return keys
 
 
-def _grouped(overlap: Overlap, label: Array, keys: Array, pool: Pool) -> Groups:
+def _grouped(overlap: Overlap, label: Array, pool: Pool) -> Groups:
     count = int(label.max(initial=-1)) + 1
     starts, members = mesh.members_of(label, count)
     work = work_of(overlap.indptr, starts, members)
-    graph = rows_from(pool, mesh.quotient, work, overlap.indptr, overlap.indices, label, starts, members, keys, count)
+    graph = rows_from(pool, mesh.quotient, work, overlap.indptr, overlap.indices, label, starts, members, count)
     return Groups(label, starts, members, *graph)
 
 

@@ -143,9 +143,8 @@ def _waiting(matrix: Rows) -> Array:
 def _colour_chunks(matrix: Rows, rows: Array, chunk: Array, count: int, pool: Pool) -> Array:
     label = np.full(matrix.numbering.known, -1, np.int32)
     label[rows] = chunk
-    starts, members = mesh.members_of(label, count)
+    starts, places = mesh.members_of(chunk, count)
+    members = rows[places].astype(np.int32)  # node by node, so that equal rows are read once
     work = work_of(matrix.indptr, starts, members)
-    indptr, indices = rows_from(
-        pool, mesh.quotient, work, matrix.indptr, matrix.indices, label, starts, members, None, count
-    )
+    indptr, indices = rows_from(pool, mesh.quotient, work, matrix.indptr, matrix.indices, label, starts, members, count)
     return _coloured(csr_array((np.ones(len(indices), np.int8), indices, indptr), (count, count)))

@@ -48,7 +48,8 @@ class Smoother:
         pool: Pool,
     ) -> None:  # fmt: skip
         layout, slots, size = self.layout, self.slots, self.layout.size
-        work = starts_of(np.append(np.diff(matrix.indptr), 0)[rows])[::size]
+        lengths = np.append(np.diff(matrix.indptr), 0)
+        work = starts_of(lengths[rows])[::size]
         ends = layout.chunks[layout.colours]
         spans = np.repeat(np.column_stack([ends[:-1], ends[1:]]), np.diff(layout.colours), axis=0)
         before, behind = np.empty((2, len(work) - 1), np.int32)
@@ -69,7 +70,7 @@ class Smoother:
         self.inverses = np.zeros(len(rows) * size + 1, dtype)
         on_shares(
             pool, galerkin.fill_blocks, work, matrix.indptr, matrix.indices, matrix.data, rows, slots.node, slots.slot,
-            size, slots.nodes, slots.early, row_scale, scale, self.lower, self.upper, self.inverses,
+            size, slots.nodes, slots.early, lengths.max(), row_scale, scale, self.lower, self.upper, self.inverses,
         )  # fmt: skip
 
     @property

@@ -38,7 +38,8 @@ template <class Entry> constexpr int PARTS = std::is_floating_point_v<Entry> ? 1
 INLINE int64_t node_of(const Pass &pass, int row) { return pass.last_node < 0 ? row : pass.last_node - row; }
 
 // One row, in the lanes from `lane` on. SIZE is the blocks' size, or 0 if only `pass` knows it.
-template <class Entry, int SIZE, class Item> INLINE void by_columns(const Pass &pass, int row, int64_t stride, int lane) {
+template <class Entry, int SIZE, class Item>
+INLINE void by_columns(const Pass &pass, int row, int64_t stride, int lane) {
     constexpr int ROOM = SIZE ? SIZE : LARGEST_BLOCK;
     const int size = SIZE ? SIZE : pass.size;
     const auto at = [=](const void *vectors, int64_t slot) { return (double *)vectors + slot * stride + lane; };
@@ -53,6 +54,9 @@ template <class Entry, int SIZE, class Item> INLINE void by_columns(const Pass &
     Item sum[ROOM] = {}, other[ROOM] = {}; // two sums, so that a scalar row does not wait for each addition
     int64_t e = pass.starts[row];
     const int64_t end = pass.starts[row + 1], node = node_of(pass, row);
+    for (int line = 0; line < (SIZE == 1 ? 2 : 4); ++line)
+        __builtin_prefetch((const char *)pass.values + e * size * size * sizeof(Entry) + AHEAD + 64 * line);
+    __builtin_prefetch((const char *)(pass.columns + e) + AHEAD);
     if constexpr (SIZE == 1)
         for (; e + 1 < end; e += 2) {
             add_block(sum, e);
