@@ -72,3 +72,6 @@ def fill_blocks(
     upper: Blocks,
     inverses: Array,
 ) -> None: ...
+def row_squares(
+    first: int, last: int, indptr: Array, indices: Array, values: Array, scale: Array, out: Array
+) -> None: ...

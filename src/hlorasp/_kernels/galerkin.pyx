@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t
 
 from .rows cimport AHEAD, fetch_row, same_columns
-from .scalars cimport complex128, scalar, square, wide
+from .scalars cimport complex128, prefetch, scalar, square, wide
 from .sorting cimport sort
 
 import numpy as np
@@ -32,6 +32,21 @@ def diagonal_of(int first, int last, const int64_t[::1] indptr, const int[::1] i
             while e < indptr[i + 1] and (values[e] == 0 or indices[e] == i):
                 e += 1
             alone[i] = e == indptr[i + 1]
+
+
+def row_squares(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                const double[::1] scale, double[::1] out):
+    """The squared norms of the rows, after scaling on both sides."""
+    cdef int i
+    cdef int64_t e
+    cdef double total
+    with nogil:
+        for i in range(first, last):
+            total = 0
+            for e in range(indptr[i], indptr[i + 1]):
+                prefetch(<const char*>&values[e] + 2048)
+                total += square(<wide>(values[e] * (scale[i] * scale[indices[e]])))
+            out[i] = total
 
 
 def select(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

@@ -15,6 +15,7 @@ from .._base.types import Array, ranges
 from .._kernels import galerkin, mesh
 from .overlap import MESHED, Overlap
 from .parameters import PARAMETERS
+from .shares import arrays_of
 from .topology import Topology, of_unknowns
 
 _INTERIOR = 0.2  # the quantile that stands for a typical row: most may be next to held unknowns
@@ -25,9 +26,10 @@ class Basis:
     hierarchical: bool
     component: Array  # of each unknown of the overlap; -1 unless it is meshed
     constant: Array | None = None  # in a Lagrange basis, unless it is all ones
+    left: Array | None = None  # the same for the equations
 
 
-def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: complex) -> Basis:
+def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: complex, *, symmetric: bool) -> Basis:
     """`scale` brings the diagonal's moduli to one."""
     groups, size = topology.groups, topology.components
     rows = overlap.sample(of_unknowns(topology.inner, groups.label))
@@ -41,7 +43,9 @@ def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: comple
         if not plain and (found := _coherence(overlap, rows, component, scale)) < 1 / size + PARAMETERS.coherent:
             voted = _voted(overlap, topology, scale, phase, component, groups.sizes > 0)
             component = voted if _coherence(overlap, rows, voted, scale) > 1.1 * found else component
-    return Basis(False, component, recover_constant(overlap, rows, component, scale))
+    constant = _recover_constant(overlap, rows, component, scale)
+    left = constant if symmetric else _recover_constant(_transposed(overlap), rows, component, scale)
+    return Basis(False, component, constant, left)
 
 
 def _in_turn(overlap: Overlap, topology: Topology, scale: Array) -> Array:
@@ -113,7 +117,7 @@ def _voted(overlap: Overlap, topology: Topology, scale: Array, phase: complex, c
     return component
 
 
-def recover_constant(overlap: Overlap, rows: Array, component: Array, scale: Array) -> Array | None:
+def _recover_constant(overlap: Overlap, rows: Array, component: Array, scale: Array) -> Array | None:
     """The constant in the unknowns' units, times some smooth function, by relaxation; or None, if ones will do.
 
     A mass term leaves a defect too, but one that relaxation does not lessen.
@@ -134,11 +138,7 @@ def recover_constant(overlap: Overlap, rows: Array, component: Array, scale: Arr
     return constant
 
 
-def recover_left_constant(overlap: Overlap, topology: Topology, basis: Basis, scale: Array) -> Array | None:
-    """The same for the equations. The overlap has all entries of the own columns, if the pattern is symmetric."""
-    flipped = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2).tocsc()
-    indptr, indices = flipped.indptr.astype(np.int64), flipped.indices.astype(np.int32, copy=False)
-    transposed = replace(overlap, indptr=indptr, indices=indices, values=flipped.data)
-    return recover_constant(
-        transposed, overlap.sample(of_unknowns(topology.inner, topology.groups.label)), basis.component, scale
-    )
+def _transposed(overlap: Overlap) -> Overlap:
+    """The overlap has all entries of the own columns, if the pattern is symmetric."""
+    indptr, indices, values = arrays_of(csr_array(overlap.to_scipy().T))
+    return replace(overlap, indptr=indptr, indices=indices, values=values)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._analysis.fixed_rows import find_fixed_rows
 from .._analysis.scaled import Scaled
@@ -22,16 +21,16 @@ from .._factor.factored import Factored
 from .._kernels.memory import Budget
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
-from .basis import find_basis, recover_left_constant
+from .basis import find_basis
 from .coarse import coarse_matrix
 from .cycle import Cycle, Recipe, VertexFactor
-from .interpolation import Interpolation, interpolate, parents_of
-from .layout import Layout, grow_chunks, lay_out
+from .interpolation import Interpolation, find_parents, interpolate
+from .layout import Layout, lay_out
 from .overlap import HELD, Overlap, diagonal_of, roles_of
 from .parameters import PARAMETERS
-from .probe import relaxation_rate
+from .probe import in_slivers, relaxation_rate
 from .smoother import Misfit
-from .topology import find_topology, first_look, of_unknowns, split_twins
+from .topology import find_topology, first_look
 
 FactorCoarse = Callable[[System, Array | None], Factored]
 
@@ -73,30 +72,17 @@ def analyse(scaled: Scaled, pool: Pool) -> VertexLevel | None:
     vertices = first_look(overlap)
     if vertices is None or (topology := find_topology(overlap, vertices, pool)) is None:
         return None
-    own_unit = 1 / np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal)))
-    unit, (order, chunk) = overlap.spread(own_unit, 0), grow_chunks(overlap, topology)
-    basis = find_basis(overlap, topology, unit, phase)
-    fine, second = of_unknowns(topology.inner, topology.groups.label), np.zeros(overlap.count, bool)
-    parents, right, left = csr_array((overlap.count,) * 2), basis.constant, basis.constant
-    if not basis.hierarchical:
-        if scaled.kind == "general":
-            left = recover_left_constant(overlap, topology, basis, unit)
-        stiffness = (
-            overlap.spread(np.abs(diagonal), 0) * (1 if right is None else right) * (1 if left is None else left)
-        )
-        corners, second = split_twins(overlap, topology, basis.component, stiffness)
-        fine, parents = parents_of(overlap, corners, basis, topology.components)
-    layout = lay_out(overlap, topology, basis.component, second, order, chunk, pool)
-    rows = (by_slot := layout.rows())[by_slot >= 0]
-    interpolation = interpolate(overlap, fine, parents, rows, right, left)
-    unknowns = interpolation.prolongation.numbering.total
+    unit = overlap.spread(1 / np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal))), 0)
+    basis = find_basis(overlap, topology, unit, phase, symmetric=scaled.kind != "general")
+    fine, parents, second = find_parents(overlap, topology, basis, overlap.spread(np.abs(diagonal), 0))
+    fine &= ~in_slivers(overlap, topology.groups, fine, unit[overlap.own], pool)
     if not team.any(fine[overlap.own].any()):
         return None
-    groups = topology.groups
-    nearby = groups.members[ranges(groups.starts[order], groups.sizes[order])]
-    nearby = nearby[fine[nearby] & (nearby >= overlap.own.start) & (nearby < overlap.own.stop)] - overlap.own.start
-    rate = relaxation_rate(matrix, nearby, own_unit, pool)
+    layout = lay_out(overlap, topology, basis.component, second, pool)
+    interpolation = interpolate(overlap, fine, parents, layout.order(), basis)
+    unknowns = interpolation.prolongation.numbering.total
     links = int(unknowns * _coarse_row_length(overlap, ~fine & (overlap.roles != HELD)))
+    rate = relaxation_rate(matrix, layout, fine[overlap.own], unit[overlap.own], pool)
     return VertexLevel(layout, interpolation, basis.hierarchical, unknowns, links, rate, PARAMETERS.sweeps)
 
 

@@ -12,7 +12,7 @@ from .._parallel.rows import Numbering, Rows
 from .basis import Basis, defects
 from .overlap import HELD, Overlap
 from .parameters import PARAMETERS
-from .topology import Corners, of_unknowns
+from .topology import Corners, Topology, of_unknowns, split_twins
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,18 @@ class Interpolation:
     coarse: Array  # the own unknowns that are the own coarse ones, in their order
 
 
-def parents_of(overlap: Overlap, corners: Corners, basis: Basis, size: int) -> tuple[Array, csr_array]:
-    """In a Lagrange basis: which unknowns are fine, and the weights that give them from the others."""
+def find_parents(overlap: Overlap, topology: Topology, basis: Basis, diagonal: Array) -> tuple[Array, csr_array, Array]:
+    """Which unknowns are fine, the weights that give them from the others, and which are the second of two twins."""
+    if basis.hierarchical:
+        fine = of_unknowns(topology.inner, topology.groups.label)
+        return fine, csr_array((overlap.count, overlap.count)), np.zeros_like(fine)
+    for constant in (basis.constant, basis.left):
+        diagonal = diagonal if constant is None else diagonal * constant
+    corners, second = split_twins(overlap, topology, basis.component, diagonal)
+    return *_between_corners(overlap, corners, basis, topology.components), second
+
+
+def _between_corners(overlap: Overlap, corners: Corners, basis: Basis, size: int) -> tuple[Array, csr_array]:
     label, component, several = corners.label, basis.component, corners.sizes > size
     fine = of_unknowns(
         corners.sure & ~(several & (corners.counts != 2)), label
@@ -65,7 +75,7 @@ def _places_on_edges(overlap: Overlap, basis: Basis, hats: csr_array, rows: Arra
 
     The difference of the two ends' hat functions should be nearly harmonic there. A Jacobi step on it gives the order.
     """
-    matrix = csr_array((overlap.values, overlap.indices, overlap.indptr), (overlap.count,) * 2)
+    matrix = overlap.to_scipy()
     constant = np.ones(overlap.count) if basis.constant is None else basis.constant
     step = diags_array(1 / (matrix.diagonal() * constant)[rows]) @ matrix[rows] @ diags_array(constant)
     relaxed, index = csr_array(hats[rows] - step @ hats), np.arange(len(rows))
@@ -76,11 +86,9 @@ def _places_on_edges(overlap: Overlap, basis: Basis, hats: csr_array, rows: Arra
     return places
 
 
-def interpolate(
-    overlap: Overlap, fine: Array, parents: csr_array, order: Array, right: Array | None, left: Array | None
-) -> Interpolation:
-    """The coarse unknowns are numbered as they come in `order`. `right` and `left` are the constants, if not ones."""
-    numbering, team = overlap.matrix.numbering, overlap.team
+def interpolate(overlap: Overlap, fine: Array, parents: csr_array, order: Array, basis: Basis) -> Interpolation:
+    """The coarse unknowns are numbered as they come in `order`."""
+    numbering, team, right, left = overlap.matrix.numbering, overlap.team, basis.constant, basis.left
     fine = fine[overlap.own]
     if team.size > 1:  # where an assembler dropped zeros, two ranks may judge an unknown differently
         parents = parents[overlap.own]

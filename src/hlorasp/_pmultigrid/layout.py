@@ -42,6 +42,12 @@ class Layout:
         rows[self.slots] = np.arange(len(self.slots), dtype=np.int32)
         return rows
 
+    def order(self) -> Array:
+        """The own unknowns by their slots."""
+        rows = self.rows()
+        order: Array = rows[rows >= 0]
+        return order
+
 
 @dataclass(frozen=True, eq=False)
 class Slots:
@@ -85,50 +91,53 @@ def _coloured(graph: csr_array) -> Array:
     return mesh.colour_greedily(graph.indptr.astype(np.int64), graph.indices.astype(np.int32))
 
 
-def grow_chunks(overlap: Overlap, topology: Topology) -> tuple[Array, Array]:
-    """The groups in an order in which neighbours are near, and the chunk at each place in it."""
-    groups = topology.groups
-    weight = np.diff(work_of(overlap.indptr, groups.starts, groups.members))
-    return mesh.grow_chunks(groups.indptr, groups.indices, topology.vertex.view("u1"), weight, PARAMETERS.chunk_entries)
-
-
-def lay_out(
-    overlap: Overlap, topology: Topology, component: Array, second: Array, order: Array, chunk: Array, pool: Pool
-) -> Layout:
-    """A group makes as many nodes as it has unknowns of one component. `second` ones come last, and then the held."""
-    groups, size, own, matrix = topology.groups, topology.components, overlap.own, overlap.matrix
-    sizes = groups.sizes[order]
-    rows, place = groups.members[ranges(groups.starts[order], sizes)], np.repeat(np.arange(len(order)), sizes)
-    mine = (rows >= own.start) & (rows < own.stop)
-    mine = np.concatenate([np.flatnonzero(mine & ~second[rows]), np.flatnonzero(mine & second[rows])])
-    rows, place, component = rows[mine] - own.start, place[mine], component[rows[mine]]
-    repeat = mesh.count_repeats(place * size + component, len(order) * size)
-    depth = np.zeros(len(order), np.int64)
-    for count in range(int(repeat.max(initial=-1)) + 1):
-        depth[place[repeat == count]] = count + 1
-    node, chunk = starts_of(depth)[place] + repeat, np.repeat(chunk, depth)
-
-    held = np.flatnonzero(overlap.roles[own] == HELD)
-    packed = np.arange(-(-len(held) // size)) * size // PARAMETERS.chunk_entries + int(chunk.max(initial=-1)) + 1
-    rows, node = np.concatenate([rows, held]), np.concatenate([node, len(chunk) + np.arange(len(held)) // size])
-    component, chunk = np.concatenate([component, np.arange(len(held)) % size]), np.concatenate([chunk, packed])
+def lay_out(overlap: Overlap, topology: Topology, component: Array, second: Array, pool: Pool) -> Layout:
+    matrix, size = overlap.matrix, topology.components
+    rows, node, component, chunk = _nodes_in_chunks(overlap, topology, component, second)
     late = np.zeros(len(chunk), bool)
     late[node[_waiting(matrix)[rows]]] = True
     chunk = (2 * chunk + late).astype(np.int32)
-
     colour = _colour_chunks(matrix, rows, chunk[node], int(chunk.max(initial=0)) + 1, pool)
     first_late = int(colour.max()) + 1
     colour[1::2] += first_late
+
     starts, members = mesh.members_of(chunk, len(colour))
     sequence = np.argsort(colour, kind="stable")
     sequence = sequence[np.diff(starts)[sequence] > 0]
     lengths, position = np.diff(starts)[sequence], np.empty(len(chunk), np.int64)
     position[members[ranges(starts[sequence], lengths)]] = np.arange(len(chunk))
-    slots, constraints = np.empty(matrix.count, np.int32), np.flatnonzero(overlap.roles[own] == CONSTRAINT)
+    slots, constraints = np.empty(matrix.count, np.int32), np.flatnonzero(overlap.roles[overlap.own] == CONSTRAINT)
     slots[rows], slots[constraints] = position[node] * size + component, len(chunk) * size + np.arange(len(constraints))
     used, counts = np.unique(colour[sequence], return_counts=True)
     chunks, colours = (starts_of(some).astype(np.int32) for some in (lengths, counts))
     return Layout(size, slots, chunks, colours, int(np.searchsorted(used, first_late)))
+
+
+def _nodes_in_chunks(overlap: Overlap, topology: Topology, component: Array, second: Array) -> tuple[Array, ...]:
+    """The own rows that are smoothed, with their nodes and components, and each node's chunk.
+
+    A group makes as many nodes as it has unknowns of one component. The held unknowns come last, packed into nodes.
+    """
+    groups, size, own, target = topology.groups, topology.components, overlap.own, PARAMETERS.chunk_entries
+    weight = np.diff(work_of(overlap.indptr, groups.starts, groups.members))
+    order, chunk = mesh.grow_chunks(groups.indptr, groups.indices, topology.vertex.view("u1"), weight, target)
+    sizes = groups.sizes[order]
+    rows, place = (
+        groups.members[ranges(groups.starts[order], sizes)],
+        np.repeat(np.arange(len(order), dtype="i8"), sizes),
+    )
+    mine, later = (rows >= own.start) & (rows < own.stop), second[rows]
+    mine = np.concatenate([np.flatnonzero(mine & ~later), np.flatnonzero(mine & later)])
+    rows, place, component = rows[mine] - own.start, place[mine], component[rows[mine]]
+    repeat, depth = mesh.count_repeats(place * size + component, len(order) * size), np.zeros(len(order), np.int32)
+    np.maximum.at(depth, place, repeat + 1)
+    node, chunk = starts_of(depth)[place] + repeat, np.repeat(chunk, depth)
+
+    held = np.flatnonzero(overlap.roles[own] == HELD)
+    held_node, held_component = np.divmod(np.arange(len(held)), size)
+    held_chunk = np.unique(held_node) * size // target + int(chunk.max(initial=-1)) + 1
+    pairs = (rows, held), (node, len(chunk) + held_node), (component, held_component), (chunk, held_chunk)
+    return tuple(map(np.concatenate, pairs))
 
 
 def _waiting(matrix: Rows) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from .._base.types import Array, starts_of
 from .._kernels import galerkin
@@ -82,6 +83,9 @@ class Overlap:
     @property
     def count(self) -> int:
         return len(self.roles)
+
+    def to_scipy(self) -> csr_array:
+        return csr_array((self.values, self.indices, self.indptr), (self.count, self.count))
 
     def spread(self, values: Array, far: float) -> Array:
         """From a value for each own unknown to one for all here. Collective."""

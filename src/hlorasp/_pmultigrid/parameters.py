@@ -25,11 +25,12 @@ class Parameters:
     hat_coupling: float = -0.65  # a scaled vertex's sum over the other vertices: -1 if hierarchical, over -0.4 if not
     placings: int = 2  # rounds that order the unknowns along the edges of cubic and higher Lagrange elements
     unit_sweeps: int = 40  # that recover the constant in unknown units
+    sliver: float = 1.2  # times the upper quartile of the fine rows' scaled squared norms: heavier ones stay coarse
     chunk_entries: int = 24_000  # of the matrix, in the nodes that a thread sweeps at a time
     sweeps: int = 2  # of Gauss-Seidel on each side of the coarse correction
-    probe_unknowns: int = 1500  # in the patches on which the smoother is tried
-    probe_sweeps: int = 12
-    iterations: tuple[float, float] = (4.5, 6.3)  # times one less the probe's rate, if Lagrange and if hierarchical
+    probed_chunks: int = 12  # on which the smoother is tried
+    probe_sweeps: int = 6  # before its rate is measured, and for measuring it
+    iterations: tuple[float, float] = (5.5, 7.5)  # times one less the probe's rate, if Lagrange and if hierarchical
     most_iterations: int = 100  # that may be expected, unless the caller names the algorithm
 
 
