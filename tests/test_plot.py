@@ -70,6 +70,13 @@ def test_a_compressed_dissection_has_ranks_above_level_zero():
     assert "dense" not in [label.get_text() for label in memory.get_xticklabels()]
 
 
+def test_the_vertex_level_shows_its_unknowns():
+    f = hlorasp.factorize(gallery.quadratic_elasticity((5, 4, 4)), algorithm="pmultigrid")
+    unknowns, memory, _ = ([bar.get_height() for bar in axes.patches] for axes in hlorasp.plot(f).axes)
+    assert unknowns[0] == f.shape[0] > 3 * unknowns[1]
+    assert_allclose(sum(memory), f.stats.nbytes / 1e6)
+
+
 def test_the_wrong_object(factorization):
     result = factorization.iterate(np.ones(16**3))
     with pytest.raises(TypeError, match=r"not csr_array; use plot\(hlorasp.factorize\(A\)\)"):

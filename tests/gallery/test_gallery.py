@@ -14,7 +14,16 @@ from scipy.special import hankel1
 from hlorasp import gallery
 
 SHAPES = [(5, 7), (3, 4, 5), (1, 4), (3, 1, 2)]
-MATRICES = ["poisson", "vc_poisson", "anisotropic", "helmholtz", "convection", "elasticity", "stokes"]
+MATRICES = [
+    "poisson",
+    "vc_poisson",
+    "anisotropic",
+    "helmholtz",
+    "convection",
+    "elasticity",
+    "quadratic_elasticity",
+    "stokes",
+]
 
 
 def along(shape, axis, line):
@@ -230,3 +239,13 @@ def test_assembly_needs_less_than_twice_the_matrix():
 def test_bad_arguments_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (4, 2, 2)])
+def test_quadratic_elasticity_gives_a_quadratic_motion_its_energy(shape):
+    """No vertex of so thin a block is moved. With u = (x^2, xy), div u = 3x, and the strain has a shear of y / 2."""
+    x, y, *rest = np.indices([2 * side - 1 for side in shape])[:, 1:] / 2
+    u = np.stack([x**2, x * y, *(0 * z for z in rest)], axis=-1).ravel()
+    shear, lame, length = 0.4, 0.4, shape[0] - 1
+    energy = (9 * lame + 10 * shear) * length**3 / 3 + shear * length / 3
+    assert_allclose(u @ gallery.quadratic_elasticity(shape, nu=0.25) @ u, energy)

@@ -36,11 +36,22 @@ class Problem:
         return sp.csr_array(self.whole[keep][:, keep]), self.load[keep], self.field[keep]
 
 
-def basis_of(name, cells, jitter, vector):
+def flatten_some(points, cells, inner):
+    """Move each of some vertices nearly into the face across from it, in the cell where that is nearest."""
+    for vertex in inner[::9]:
+        faces = np.array([points[:, cell[cell != vertex]].T for cell in cells.T if vertex in cell])
+        normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+        moves = normals * (np.sum(normals * (faces[:, 0] - points[:, vertex]), 1) / np.sum(normals**2, 1))[:, None]
+        points[:, vertex] += 0.9995 * moves[np.linalg.norm(moves, axis=1).argmin()]
+
+
+def basis_of(name, cells, jitter, vector, slivers=False):
     kind, element, dim = ELEMENTS[name]
     mesh = kind.init_tensor(*[np.linspace(0, 1, cells + 1)] * dim)
     points, inner = mesh.p.copy(), mesh.interior_nodes()
     points[:, inner] += np.random.default_rng(0).uniform(-jitter, jitter, (dim, len(inner))) / cells
+    if slivers:
+        flatten_some(points, mesh.t, inner)
     order = 4 if kind is skfem.MeshHex else None
     return skfem.Basis(kind(points, mesh.t), skfem.ElementVector(element()) if vector else element(), intorder=order)
 
@@ -58,8 +69,8 @@ def heat(name, cells, jitter=0.2, shift=0):
 
 
 @functools.cache
-def solid(name, cells, jitter=0.2, nu=0.3):
-    basis = basis_of(name, cells, jitter, vector=True)
+def solid(name, cells, jitter=0.2, nu=0.3, slivers=False):
+    basis = basis_of(name, cells, jitter, vector=True, slivers=slivers)
     matrix = sp.csr_array(linear_elasticity(*lame_parameters(2.1e11, nu)).assemble(basis))
     weight = skfem.LinearForm(lambda v, _: -7.7e4 * v[-1]).assemble(basis)
     return Problem(matrix, weight, on_wall(basis), np.arange(basis.N) % basis.mesh.dim())

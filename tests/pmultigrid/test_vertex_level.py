@@ -189,6 +189,10 @@ def test_the_modes_are_carried_down():
     assert np.mean((lifted == modes).all(axis=1)) > 0.85  # all but the edges that end on the wall
 
 
+def test_slivers_cost_few_iterations():
+    check(*solid("tet10", 6, slivers=True).free(), most=25, coarse=0.45)
+
+
 def test_rubber_is_known_to_be_slow():
     levels = [factorize(solid("tet10", 5, nu=nu).free()[0])._factored.symbolic.vertex_level for nu in (0.3, 0.499)]
     assert levels[0].iterations < 25 < PARAMETERS.most_iterations < levels[1].iterations

@@ -1,5 +1,6 @@
 """Saved factorizations open whole, and damaged ones are refused."""
 
+import contextlib
 import copy
 import os
 import pickle
@@ -14,6 +15,7 @@ import systems
 from hlorasp._saving import container, section
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "version-1.hlorasp"
+VERSION_3 = VERSION_1.with_name("version-3.hlorasp")
 
 
 def version_1_matrix():
@@ -47,6 +49,26 @@ def test_version_2_still_opens():
     assert systems.relative_error(f.apply(b), np.linalg.solve(A.toarray(), b)) < 0.01
     assert f.solve(b, trans="T") == pytest.approx(np.linalg.solve(A.T.toarray(), b))
     assert f.refactor(2 * A).solve(b) == pytest.approx(f.solve(b) / 2)
+
+
+def version_3_matrix():
+    """The file holds this with algorithm="pmultigrid": quadratic elements on a line, times themselves."""
+    stiffness, mass = np.zeros((2, 13, 13))
+    for at in range(0, 12, 2):
+        stiffness[at : at + 3, at : at + 3] += [[7, -8, 1], [-8, 16, -8], [1, -8, 7]]
+        mass[at : at + 3, at : at + 3] += [[4, 2, -1], [2, 16, 2], [-1, 2, 4]]
+    whole = sp.csr_array(np.kron(stiffness, mass) + 1.5 * np.kron(mass, stiffness))
+    return systems.with_identity_rows(whole, np.arange(169) < 13)
+
+
+def test_version_3_still_opens():
+    f, A, b = hlorasp.load(VERSION_3), version_3_matrix(), np.arange(169.0)
+    result = f.iterate(b)
+    assert (f.stats.algorithm, f.stats.kind) == ("pmultigrid", "spd")
+    assert result.iterations < 15
+    assert systems.relative_error(result.x, np.linalg.solve(A.toarray(), b)) < 1e-9
+    assert systems.relative_error(f.refactor(2 * A).solve(b), result.x / 2) < 1e-9
+    assert f.slogdet() == pytest.approx(tuple(np.linalg.slogdet(A.toarray())))
 
 
 @pytest.mark.parametrize(
@@ -125,8 +147,9 @@ def damage(tree, rng):
         node[key] = others[rng.integers(len(others))]
 
 
-def test_damage_behind_a_valid_checksum_cannot_crash():
-    whole, refused, count = VERSION_1.read_bytes(), 0, int(os.environ.get("HLORASP_SEEDS", "400"))
+@pytest.mark.parametrize(("path", "n"), [(VERSION_1, 49), (VERSION_3, 169)])
+def test_damage_behind_a_valid_checksum_cannot_crash(path, n):
+    whole, refused, count = path.read_bytes(), 0, int(os.environ.get("HLORASP_SEEDS", "400"))
     for seed in range(count):
         tree = section.unpack(np.frombuffer(whole[24:], np.uint8).copy())
         damage(tree, np.random.default_rng(seed))
@@ -136,8 +159,10 @@ def test_damage_behind_a_valid_checksum_cannot_crash():
         except ValueError:
             refused += 1
             continue
-        with np.errstate(all="ignore"):
-            assert f.apply(np.ones((49, 2))).shape == (49, 2)
-            assert f.iterate(np.ones(49), maxiter=3).x.shape == (49,)
-            f.slogdet()
+        limited = [MemoryError] * (tree["options"].get("memory_limit") is not None)  # the damage may have set one
+        with np.errstate(all="ignore"), contextlib.suppress(*limited):
+            assert f.apply(np.ones((n, 2))).shape == (n, 2)
+            assert f.iterate(np.ones(n), maxiter=3).x.shape == (n,)
+            if path == VERSION_1:  # the vertex level would factor the matrix anew
+                f.slogdet()
     assert refused > count / 3

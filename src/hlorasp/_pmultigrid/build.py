@@ -61,15 +61,15 @@ class VertexLevel:
         return int(matrix.team.sum(int(each * len(matrix.data)) + _BYTES_PER_ROW * matrix.count))
 
 
-def analyse(scaled: Scaled, pool: Pool) -> VertexLevel | None:
-    """None if the matrix shows no elements of higher order. Collective."""
+def analyse(scaled: Scaled, pool: Pool, *, insist: bool = False) -> VertexLevel | None:
+    """None if the matrix shows no elements of higher order, or without `insist` if a sample does not. Collective."""
     if scaled.blocks is not None:
         return None
     matrix, team = _unmatched(scaled), scaled.system.team
     (diagonal, alone), (row_scale, scale) = diagonal_of(matrix, pool), _scales(scaled)
     roles, phase = roles_of(diagonal * row_scale * scale, alone, team)
     overlap = Overlap.of(matrix, roles)
-    vertices = first_look(overlap)
+    vertices = first_look(overlap, insist)
     if vertices is None or (topology := find_topology(overlap, vertices, pool)) is None:
         return None
     unit = overlap.spread(1 / np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal))), 0)
@@ -127,7 +127,7 @@ def factor(
         budget.reserve(_BYTES_PER_ROW * matrix.count)
         cycle = Cycle(recipe, False, budget, pool)
     except Misfit:
-        if (fresh := analyse(scaled, pool)) is None:
+        if (fresh := analyse(scaled, pool, insist=True)) is None:
             raise Hopeless("found no elements of higher order in the new pattern") from None
         return factor(scaled, fresh, options, budget, pool, progress, factor_coarse)
     system, modes = coarse_system(scaled, level, pool, options.near_nullspace)

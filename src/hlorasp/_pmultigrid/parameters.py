@@ -25,7 +25,8 @@ class Parameters:
     hat_coupling: float = -0.65  # a scaled vertex's sum over the other vertices: -1 if hierarchical, over -0.4 if not
     placings: int = 2  # rounds that order the unknowns along the edges of cubic and higher Lagrange elements
     unit_sweeps: int = 40  # that recover the constant in unknown units
-    sliver: float = 1.2  # times the upper quartile of the fine rows' scaled squared norms: heavier ones stay coarse
+    # A row is a sliver's if its scaled squared norm is over these quantiles of the fine rows', times these factors.
+    slivers: tuple[tuple[float, float], ...] = ((0.75, 1.2), (0.92, 1.05))
     chunk_entries: int = 24_000  # of the matrix, in the nodes that a thread sweeps at a time
     sweeps: int = 2  # of Gauss-Seidel on each side of the coarse correction
     probed_chunks: int = 12  # on which the smoother is tried

@@ -24,7 +24,8 @@ def in_slivers(overlap: Overlap, groups: Groups, fine: Array, scale: Array, pool
     on_shares(pool, galerkin.row_squares, matrix.indptr, matrix.indptr, matrix.indices, matrix.data, scale, squares)
     sums = np.bincount(groups.label + 1, overlap.spread(squares, 0))
     means = (sums / np.append(np.inf, groups.sizes))[groups.label + 1]
-    heavy: Array = means > PARAMETERS.sliver * overlap.quantile(means[overlap.sample(fine)], 0.75)
+    sample = means[overlap.sample(fine)]
+    heavy: Array = means > max(times * overlap.quantile(sample, share) for share, times in PARAMETERS.slivers)
     return heavy
 
 

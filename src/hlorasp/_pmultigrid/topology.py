@@ -51,13 +51,13 @@ def of_unknowns(flags: Array, label: Array) -> Array:
     return marked
 
 
-def first_look(overlap: Overlap) -> Array | None:
+def first_look(overlap: Overlap, insist: bool) -> Array | None:
     """Some rows that are likely to be vertices'; or None, if too few rows nearly lie in two longer ones."""
     rows = overlap.sample(overlap.roles == MESHED)
     shares, holders = mesh.look_at_rows(overlap.indptr, overlap.indices, overlap.roles, rows, PARAMETERS.usually_larger)
     nearly, loosely = (shares >= 1 - holes for holes in PARAMETERS.holes[-2:])
     *counts, total = overlap.team.sum((np.count_nonzero(nearly), np.count_nonzero(loosely), len(rows)))
-    return holders[loosely] if (counts > total * np.array(PARAMETERS.promising)).any() else None
+    return holders[loosely] if insist or (counts > total * np.array(PARAMETERS.promising)).any() else None
 
 
 def find_topology(overlap: Overlap, vertices: Array, pool: Pool) -> Topology | None:
