@@ -27,8 +27,8 @@ def estimate_errors(operator: Operator, b: Array, x: Array, request: Request, pa
     of that size stand for it: one with random signs, and one with those of x, for roundings that all fall one way.
     """
     loads, noise = np.empty((len(b), b.shape[1] + 2), b.dtype), np.zeros(len(b))
-    inverse_units, backward = 1 / operator.units.unknowns, ROUNDOFF
-    sizes_of_x = np.array([_largest(operator, x, parts, weights) for weights in (None, inverse_units)])
+    units, backward = operator.units.unknowns, ROUNDOFF
+    sizes_of_x = np.array([_largest(operator, x, parts, weights) for weights in (None, units)])
     if not (solved := sizes_of_x[0] > 0).any():
         return (1.0, 1.0) if operator.team.any(b.any()) else (0.0, 0.0)
     for batch in batches_of(b.shape[1], request.width):
@@ -46,7 +46,7 @@ def estimate_errors(operator: Operator, b: Array, x: Array, request: Request, pa
     if not (np.isin(found.reasons, ("converged", "rounding")) | (request.exact & (found.scaled <= rtol))).all():
         return math.inf, math.inf
     errors = []
-    for weights, size in zip((None, inverse_units), sizes_of_x, strict=True):
+    for weights, size in zip((None, units), sizes_of_x, strict=True):
         *own, random, aligned = _largest(operator, found.x, 1, weights)
         corrections = np.where(own, own / size, 0)
         error = SAFETY * corrections.max() + ROUNDOFF * max(random, aligned / 4) * (sizes_of_x[0] / size)[solved].max()

@@ -10,9 +10,19 @@ import numpy as np
 from .._base.types import Array
 from .._kernels import columns
 from .operator import Operator
-from .parameters import BACKWARD_SLACK, PLAIN_LEAD, ROUNDING, ROUNDOFF, STABLE, TINY_ROW, WITHIN_REACH
+from .parameters import (
+    BACKWARD_SLACK,
+    BY_CONTRAST,
+    NEARLY_STABLE,
+    PLAIN_LEAD,
+    ROUNDING,
+    ROUNDOFF,
+    STABLE,
+    TINY_ROW,
+    WITHIN_REACH,
+)
 
-# The rows of a table of norms. The scaled ones go on with one for each independent system in the matrix.
+# The rows of a table of norms. The last of the scaled ones is that of the worst independent system in the matrix.
 BY_LARGEST, PLAIN, SCALED, BINDING, WHOLE = 0, 1, slice(2, None), slice(1, None), slice(0, 4)
 
 
@@ -35,6 +45,7 @@ class Iterate:
     backward: Array
     strictest: Array  # the same; but if the scaling is in doubt, with no care for tiny rows that have no load
     rtol: Array
+    allowed: Array  # for the backward error
 
     @cached_property
     def merit(self) -> Array:
@@ -62,11 +73,17 @@ class Iterate:
     @cached_property
     def excess(self) -> Array:
         """The factor by which the residual has yet to fall. Short of `rtol`, x has to be a direct solver's."""
-        allowed = np.maximum(BACKWARD_SLACK * self.rtol * self.meets_rtol, STABLE)
+        allowed = np.where(self.meets_rtol, self.allowed, STABLE)
         ratios = np.where(self.norms == 0, 0, self.norms / self.targets)
         excess: Array = np.maximum(ratios.max(axis=0), self.strictest / allowed)
         excess[~(self.merit < np.inf) | np.isnan(excess)] = np.inf
         return excess
+
+    @cached_property
+    def will_do(self) -> Array:
+        """If the iteration stops here."""
+        enough: Array = self.is_small & (self.strictest <= np.maximum(self.allowed, NEARLY_STABLE))
+        return enough
 
     @cached_property
     def hides_excess(self) -> Array:
@@ -89,35 +106,39 @@ class Gauge:
     def __init__(self, operator: Operator, b: Array, rtol: float, *, direct: bool) -> None:
         """A `direct` solver treats all parts of the matrix alike, in any scaling."""
         units = operator.units
-        self.operator, self.b, self._rtol = operator, b, np.full(b.shape[1], rtol)
-        self._blocks, self._doubtful = None if direct else units.blocks, units.doubtful and not direct
-        self._labels, self._count = (
-            (None, 1) if self._blocks is None else (self._blocks.labels, len(self._blocks.reach))
-        )
+        self.operator, self.b, self._rtol, self._direct = operator, b, np.full(b.shape[1], rtol), direct
+        sealed = max(units.contrast**-BY_CONTRAST, rtol**2)  # which at most doubles the digits that were asked for
+        self._allowed = np.full(b.shape[1], max(min(BACKWARD_SLACK * rtol, sealed), STABLE))
+        self._doubtful = units.doubtful and not direct
+        self._blocks = units.blocks if operator.has_null_pivots else None  # otherwise, once a row is in doubt
         self._weights = [units.by_largest, None, units.equations]
         self._weights += [units.influence] * (units.influence is not units.equations)
-        of_b = self._norms(b, self._labels)
-        self._over_b = np.divide(1, of_b, np.zeros_like(of_b), where=of_b > 0)  # weights that b escapes do not count
+        self._over_b = _reciprocal(self._norms(b))
 
     def start(self) -> Iterate:
-        zero, ones = np.zeros(self.b.shape, self.b.dtype), np.sign(self._over_b)
+        zero, ones = np.zeros(self.b.shape, self.b.dtype), np.sign(self._over_b[[0, 1, 2, 3, 2]])
         if self.operator.loads_fixed_rows(self.b):
-            return self.measure(zero)
-        return Iterate(zero, self.b, ones, ROUNDOFF * ones, *np.ones((2, len(self._rtol))), self._rtol)
+            return self.measure(zero, judged=False)
+        return Iterate(zero, self.b, ones, ROUNDOFF * ones, *np.ones((2, len(self._rtol))), self._rtol, self._allowed)
 
-    def measure(self, x: Array) -> Iterate:
-        """By one pass over A. This completes x in place."""
+    def measure(self, x: Array, *, judged: bool = True) -> Iterate:
+        """By one pass over A. This completes x in place. Unless it is to be `judged`, tiny rows get no care."""
         team = self.operator.team
         r, sizes = self.operator.residual(self.b, self.operator.complete(self.b, x))
-        norms, floors = (self._norms(vectors, self._labels) * self._over_b for vectors in (r, sizes))
         backward = strictest = team.max(columns.worst_ratio(r, sizes))
-        if not (backward <= np.maximum(self._rtol, STABLE)).all():
+        in_doubt = judged and not (backward <= self._allowed).all()
+        if in_doubt and not self._direct:
+            self._blocks = self.operator.units.blocks
+        norms, floors = self._with_worst_system(r, sizes)
+        short = (norms[BINDING] > self._rtol).any(axis=0) & (backward > STABLE)
+        if in_doubt or (judged and short.any()):
             loaded = team.max(columns.worst_ratio(r * (self.b != 0), sizes)) if self._doubtful else 0
             backward = np.maximum(self._lift_tiny_rows(r, sizes), loaded)
-        return Iterate(x, r, norms, ROUNDOFF * floors, backward, strictest if self._doubtful else backward, self._rtol)
+        strictest = strictest if self._doubtful else backward
+        return Iterate(x, r, norms, ROUNDOFF * floors, backward, strictest, self._rtol, self._allowed)
 
     def whole_norms(self, r: Array) -> Array:
-        norms: Array = self._norms(r, None) * self._over_b[WHOLE]
+        norms: Array = self._norms(r) * self._over_b
         return norms
 
     def row_weights(self, iterate: Iterate) -> Array:
@@ -133,13 +154,23 @@ class Gauge:
             np.divide(1, sizes, weights, where=iterate.hides_excess & (sizes > 1e-150))
         return weights
 
-    def _norms(self, x: Array, labels: Array | None) -> Array:
-        squares = self.operator.team.sum(columns.norms(x, self._weights, True, labels, self._count))
-        table = squares.sum(axis=0)[[0, 1, 2, -1]]
-        if self._blocks is not None and labels is not None and len(self._blocks.systems) > 1:
-            table = np.vstack([table, self._blocks.systems @ squares[:, 2]])
-        norms: Array = np.sqrt(table)
+    def _norms(self, x: Array) -> Array:
+        norms: Array = np.sqrt(self.operator.team.sum(columns.norms(x, self._weights, True))[0, [0, 1, 2, -1]])
         return norms
+
+    def _with_worst_system(self, r: Array, sizes: Array) -> tuple[Array, Array]:
+        """The norms of both. Each independent system counts against its own load: the huge x of a singular one has a
+        small backward error, and a small load would hide its residual."""
+        norms, floors = (self.whole_norms(vectors)[[0, 1, 2, 3, 2]] for vectors in (r, sizes))
+        if (blocks := self._blocks) is not None and len(blocks.systems) > 1:
+            parts = [self.operator.units.equations], True, blocks.labels, len(blocks.reach)
+            of_r, of_sizes, of_b = (
+                np.sqrt(blocks.systems @ columns.norms(v, *parts)[:, 0]) for v in (r, sizes, self.b)
+            )
+            over_b = _reciprocal(of_b) / np.sqrt(len(of_b))
+            worst = np.argmax(of_r * over_b, axis=0), np.arange(r.shape[1])
+            norms[-1], floors[-1] = (of_r * over_b)[worst], (of_sizes * over_b)[worst]
+        return norms, floors
 
     def _lift_tiny_rows(self, r: Array, sizes: Array) -> Array:
         """The backward error, after a share of the largest of `sizes` has been added to all, in place.
@@ -147,11 +178,18 @@ class Gauge:
         This is Arioli, Demmel and Duff's care for rows whose terms all vanish, where no r is small enough. A row counts
         as tiny only if it is so both in the units of the caller's unknowns and free of them, and beside its own block.
         """
-        team, units, labels = self.operator.team, self.operator.units, self._labels
+        team, units = self.operator.team, self.operator.units
+        labels, count = (None, 1) if self._blocks is None else (self._blocks.labels, len(self._blocks.reach))
         weights = [units.by_largest, units.influence]
-        levels = team.max(columns.norms(sizes, weights, False, labels, self._count))
+        levels = team.max(columns.norms(sizes, weights, False, labels, count))
         if self._blocks is not None:  # x is mere noise in a block that no load reaches
-            reached = self._blocks.reach @ (columns.norms(self.b, [None], False, labels, self._count)[:, 0] > 0)
+            reached = self._blocks.reach @ (columns.norms(self.b, [None], False, labels, count)[:, 0] > 0)
             levels = np.where(reached[:, None], levels, levels.max(axis=0) / TINY_ROW)
         backward: Array = team.max(columns.worst_ratio(r, sizes, weights, TINY_ROW * levels, labels))
         return backward
+
+
+def _reciprocal(norms: Array) -> Array:
+    """Weights that a load escapes do not count."""
+    reciprocal: Array = np.divide(1, norms, np.zeros_like(norms), where=norms > 0)
+    return reciprocal

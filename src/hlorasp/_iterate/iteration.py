@@ -80,19 +80,15 @@ class Iteration:
             stalled = self._advance()
 
     def _reasons(self, iterate: Iterate, stop: str) -> Array:
-        request = self._request
-        failure = stop or ("singular" if request.singular else "stagnation")
-        if failure == "stagnation" and request.exact:  # no factor could do more
-            failure = np.where(iterate.is_small, "rounding", failure)  # type: ignore[assignment]
-        success = np.where(iterate.meets_rtol, "converged", "rounding")
-        return np.where((iterate.excess <= 1) | self._will_do(iterate), success, failure)
-
-    def _will_do(self, iterate: Iterate) -> Array:
-        """If the iteration can go no further. Even the tiniest row is then right to the rounding of the largest."""
-        allowed = max(BACKWARD_SLACK * self._request.rtol, ROUNDOFF / TINY_ROW)
-        backward = iterate.backward if self._request.patience is None else iterate.strictest
-        enough: Array = iterate.is_small & (backward <= allowed)
-        return enough
+        request, enough = self._request, (iterate.excess <= 1) | iterate.will_do
+        failure = np.full(len(enough), stop or ("singular" if request.singular else "stagnation"))
+        if (
+            not stop
+        ):  # no more is to be had: let it pass if even the tiniest row is right to the rounding of the largest
+            backward = iterate.backward if request.patience is None else iterate.strictest
+            enough |= iterate.is_small & (backward <= max(BACKWARD_SLACK * request.rtol, ROUNDOFF / TINY_ROW))
+            failure = np.where(iterate.is_small & request.direct, "rounding", failure)
+        return np.where(enough, np.where(iterate.meets_rtol, "converged", "rounding"), failure)
 
     def _advance(self) -> Array:
         """By one cycle. Returns the columns for which another would be in vain."""
@@ -105,7 +101,7 @@ class Iteration:
         gained = np.where(was_small, now.excess <= 0.5 * excess, now.is_small | (now.merit <= 0.99 * merit))
         stalled: Array = (~gained | (cycle.indefinite & ~now.is_small)) & (now.excess > 1) & (not substitution)
         self._latest = now
-        if not (short := stalled & ~self._will_do(now)).any():
+        if not (short := stalled & ~now.will_do).any():
             self._detours[:] = 0
             return stalled
         if self.method != "gmres" and request.may_switch:
@@ -120,7 +116,7 @@ class Iteration:
     def _run_cycle(self, cycle: Cycle, start: Iterate) -> Iterate:
         """Where the method has reached its goal and the iterate falls short, the goal is lowered and the same cycle
         goes on: a new one would have to find the slow modes again."""
-        goals, excess, begun = 0.8 * start.targets[WHOLE], start.excess, len(self._trend)
+        goals, excess, begun = start.targets[WHOLE], start.excess, len(self._trend)
         lowered = np.minimum(goals, start.norms[WHOLE] * 0.5 / excess)
         goals = np.where(start.hides_excess, lowered, goals)
         while True:

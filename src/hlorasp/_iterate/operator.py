@@ -18,9 +18,9 @@ class Operator:
     """A or its transpose. The Krylov methods see it without the fixed rows, which `complete` solves for."""
 
     def __init__(self, factored: Factored, transposed: bool, pool: Pool) -> None:
-        self.units, self._factor, self._transposed = units_of(factored, transposed), factored.factor, transposed
+        self.units, self._factor, self._transposed = units_of(factored, transposed, pool), factored.factor, transposed
         self.matrix, self.team, self._pool = self.units.matrix, factored.system.team, pool
-        self._fixed = factored.factor.fixed
+        self._fixed, self.has_null_pivots = factored.factor.fixed, factored.stats.null_pivots > 0
         if self._fixed is not None:
             self._factor = factored.cache.setdefault("free factor", replace(self._factor, fixed=None))
 

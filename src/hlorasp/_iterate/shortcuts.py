@@ -10,6 +10,7 @@ import numpy as np
 from .._base.types import Array
 from .._factor.factored import Factored
 from .._kernels.direct import Banded, Swept
+from .._parallel.threads import Pool
 from .system import DEFAULT_RTOL
 from .units import units_of
 
@@ -72,7 +73,7 @@ def _swept(factored: Factored) -> Swept | None:
         return None
     if not (factored.exact and not stats.null_pivots and stats.entries <= _MOST_SWEPT and len(factor.levels) == 1):
         return None
-    level, units = factor.levels[0], units_of(factored, transposed=False)
+    level, units = factor.levels[0], units_of(factored, False, Pool())
     if level.length != system.rows or factor.blocks is not None or any(stage.halo for stage in level.stages):
         return None
     fixed = _NO_ROWS if factor.fixed is None else factor.fixed.rows

@@ -14,7 +14,6 @@ from .._analysis.scaling import are_far_apart
 from .._base.types import Array
 from .._factor.factored import Factored
 from .._kernels import sparse
-from .._parallel.rows import Rows
 from .._parallel.team import Team
 from .._parallel.threads import Pool
 
@@ -31,27 +30,69 @@ class Blocks:
     systems: Array  # [s, i]: whether block i belongs to the s-th of the independent systems
 
 
-@dataclass(frozen=True, eq=False)
 class Units:
-    """For A, or for its transpose. ``equations * r`` and ``x / unknowns`` have no units."""
+    """For A, or for its transpose. The factor's own scaling is free of units, but says nothing about fixed rows and
+    empty ones. Collective, as are the properties on first use."""
 
-    matrix: Rows
-    equations: Array
-    unknowns: Array
+    equations: Array  # equations * r has no units
     # The same with less for rows whose unknown hardly acts on the others. The huge load of a penalty row would hide
     # every other residual.
     influence: Array
-    partners: Array  # each row's unknown, which may be a ghost
+    by_largest: Array  # weights that are free of the equations' units only
     # Without symmetry and a full diagonal there are many balanced scalings. In wild units the factor's may overlook
     # a part of the matrix.
     doubtful: bool
-    symmetric: bool  # the pattern
+    contrast: float  # of the medium, as far as the entries show it. A saddle point's fields have units of their own
+
+    def __init__(self, factored: Factored, transposed: bool, pool: Pool) -> None:
+        system, factor, team = factored.system, factored.factor, factored.system.team
+        self.matrix = matrix = system.transposed if transposed else system.matrix
+        self._rows, self._columns = (factor.equations, factor.unknowns)[:: -1 if transposed else 1]
+        self._fixed = np.zeros(0, np.int64) if factor.fixed is None else factor.fixed.rows
+        self.equations = equations = self._rows.by_row(np.abs(self._rows.scale))
+        equations /= (middle := _middle(equations, team))
+        equations[self._fixed] = 0
+        largest, influence, self._of_fixed = np.empty(matrix.count), np.empty(matrix.count), np.zeros(0)
+        arrays = matrix.indptr, matrix.indices, matrix.data, matrix.numbering.halo.extend(equations)
+        links = pool.over_rows(sparse.row_influences, matrix.count, *arrays, largest, influence, smallest=matrix.grain)
+        if factor.kind == "general" or factor.fixed is not None:  # otherwise each row stands for its column
+            sums, influence = self._column_influences()
+            equations[self._fixed], self._of_fixed = influence[self._fixed], middle * sums[self._fixed]
+        if team.any(not largest.all()):  # empty rows weigh as much as the heaviest other, so that none is overlooked
+            equations[largest == 0] = team.max(equations.max(initial=0, where=largest > 0)) or 1
+        hollow = team.any(influence.max(initial=0) == math.inf)
+        self.doubtful = (factor.kind == "general" or hollow) and are_far_apart(factor.unknowns.scale, team)
+        influence /= _WEAK
+        self.influence = np.minimum(equations, influence) if team.any((influence < equations).any()) else equations
+        self.contrast = 1.0
+        if factor.kind in ("spd", "general") and not self.doubtful:
+            coupled = (influence >= equations) & (largest > 0)
+            coupled[self._fixed] = False
+            self.contrast = _contrast(largest[coupled], np.array(links), team)
+        self.by_largest = np.divide(_middle(largest, team), largest, out=largest, where=largest > 0)
+
+    def _column_influences(self) -> tuple[Array, Array]:
+        """For each row, the weighted sum of the other entries in its unknown's column, and that over its pivot."""
+        matrix, partners = self.matrix, self._partners
+        pivots, sums = np.zeros(matrix.count), np.zeros(matrix.numbering.known)
+        sparse.column_sums(matrix.indptr, matrix.indices, matrix.data, self.equations, partners, pivots, sums)
+        if matrix.team.size > 1:
+            matrix.numbering.halo.push(sums[matrix.count :].copy(), sums)
+            sums = matrix.numbering.halo.extend(sums[: matrix.count])
+        sums = sums[partners]
+        return sums, np.divide(sums, pivots, np.full(matrix.count, math.inf), where=pivots > 0)
 
     @cached_property
-    def by_largest(self) -> Array:
-        """Weights that are free of the equations' units only. Collective on first use."""
-        largest = self.matrix.row_norms(Pool())
-        weights: Array = np.divide(_middle(largest, self.matrix.team), largest, out=largest, where=largest > 0)
+    def _partners(self) -> Array:
+        """Each row's unknown, which may be a ghost."""
+        numbering = self.matrix.numbering
+        return numbering.to_local(self._rows.by_row(self._columns.by_slot(numbering.own_names())))
+
+    @cached_property
+    def unknowns(self) -> Array:
+        """unknowns * x has no units."""
+        weights = self._columns.by_row(1 / np.abs(self._columns.scale))
+        weights[self._partners[self._fixed]] = self._of_fixed
         return weights
 
     @cached_property
@@ -60,10 +101,8 @@ class Units:
         if matrix.team.size > 1 or n < 2 * _SMALLEST_BLOCK or len(matrix.indices) >= 2**31:
             return None
         columns = matrix.indices
-        if self.symmetric and _is_plainly_connected(matrix):
-            return None
-        if (self.partners != np.arange(n)).any():
-            columns = np.argsort(self.partners).astype(np.int32)[columns]
+        if (self._partners != np.arange(n)).any():
+            columns = np.argsort(self._partners).astype(np.int32)[columns]
         graph = sp.csr_array((np.empty(len(columns)), columns, matrix.indptr.astype(np.int32)), shape=(n, n))
         labels = connected_components(graph, connection="strong")[1]
         sizes = np.bincount(labels)
@@ -80,58 +119,21 @@ class Units:
 
 def _middle(weights: Array, team: Team) -> float:
     """Of their logarithms. Weights around one can be squared."""
-    most, least = team.max([weights.max(initial=0), -weights.min(initial=math.inf, where=weights > 0)])
+    least = weights.min(initial=math.inf) or weights.min(initial=math.inf, where=weights > 0)
+    most, least = team.max([weights.max(initial=0), -least])
     return math.sqrt(most) * math.sqrt(-least) if most else 1.0
 
 
-def _is_plainly_connected(matrix: Rows) -> bool:
-    """By the first, the middle and the last link of each row alone."""
-    n, first, last = matrix.count, matrix.indptr[:-1], matrix.indptr[1:] - 1
-    if (last < first).any():
-        return False
-    if (matrix.indices[first[1:]] < np.arange(1, n)).all():
-        return True
-    links = matrix.indices[np.column_stack([first, (first + last) // 2, last])].ravel()
-    sample = sp.csr_array((np.empty(3 * n), links, np.arange(0, 3 * n + 1, 3)), shape=(n, n))
-    return bool(connected_components(sample, directed=False)[0] == 1)
+def _contrast(sizes: Array, links: Array, team: Team) -> float:
+    """Between the rows' sizes. In a network, whose links have one sign, the weakest counts too: it may be a seal."""
+    own = [sizes.max(initial=0), -sizes.min(initial=math.inf), *(links * [-1, 1, -1]).max(axis=0)]
+    most, least, negative, positive, weakest = team.max(own)
+    return float(max(most / -least, 1 if negative and positive else 1 / -weakest))
 
 
-def units_of(factored: Factored, transposed: bool) -> Units:
-    """Collective on first use."""
+def units_of(factored: Factored, transposed: bool, pool: Pool) -> Units:
     key = "transposed units" if transposed else "units"
     if key not in factored.cache:
-        factored.cache[key] = _find_units(factored, transposed)
+        factored.cache[key] = Units(factored, transposed, pool)
     units: Units = factored.cache[key]
     return units
-
-
-def _find_units(factored: Factored, transposed: bool) -> Units:
-    """The factor's own scaling is free of units, but says nothing about fixed rows and empty ones."""
-    system, factor = factored.system, factored.factor
-    matrix, team = system.transposed if transposed else system.matrix, system.team
-    rows, columns = (factor.unknowns, factor.equations) if transposed else (factor.equations, factor.unknowns)
-    equations, unknowns = rows.by_row(np.abs(rows.scale)), columns.by_row(np.abs(columns.scale))
-    partners = matrix.numbering.to_local(rows.by_row(columns.by_slot(matrix.numbering.own_names())))
-    fixed = np.zeros(0, np.int64) if factor.fixed is None else factor.fixed.rows
-    equations[fixed] = 0
-
-    pivots, sums = np.zeros(matrix.count), np.zeros(matrix.numbering.known)
-    sparse.column_sums(matrix.indptr, matrix.indices, matrix.data, equations, partners, pivots, sums)
-    if team.size > 1:
-        matrix.numbering.halo.push(sums[matrix.count :].copy(), sums)
-        sums = matrix.numbering.halo.extend(sums[: matrix.count])
-    influence = np.divide(sums[partners], pivots, np.full(matrix.count, math.inf), where=pivots > 0)
-    if len(fixed):
-        equations[fixed] = influence[fixed]
-        unknowns[partners[fixed]] = np.divide(
-            1, sums[partners[fixed]], np.full(len(fixed), math.inf), where=influence[fixed] > 0
-        )
-    empty = matrix.indptr[1:] == matrix.indptr[:-1]
-    if team.any(empty.any()):  # these weigh as much as the heaviest other, so that they cannot be overlooked
-        equations[empty] = team.max(equations.max(initial=0, where=~empty)) or 1
-    influence, middle = np.minimum(equations, influence / _WEAK), _middle(equations, team)
-    influence = influence / middle if team.any((influence < equations).any()) else equations
-    equations /= middle
-    doubtful = (factor.kind == "general" or team.any(not pivots.all())) and are_far_apart(factor.unknowns.scale, team)
-    symmetric = factor.kind != "general" and factor.fixed is None
-    return Units(matrix, equations, unknowns, influence, partners, doubtful, symmetric)

@@ -7,6 +7,16 @@ def row_norms(rows: Any, scale: Array | None, summed: bool, out: Array) -> None:
 def column_sums(
     indptr: Array, indices: Array, values: Array, weights: Array, partners: Array, pivots: Array, sums: Array
 ) -> None: ...
+def row_influences(
+    first: int,
+    last: int,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    weights: Array,
+    largest: Array,
+    influences: Array,
+) -> tuple[float, float, float]: ...
 def count_zeros(first: int, last: int, indptr: Array, indices: Array, values: Array, ncolumns: int) -> int: ...
 def survey(
     first: int, last: int, indptr: Array, indices: Array, values: Array, balance: float, spread: float, diagonal: Array

@@ -115,6 +115,34 @@ def column_sums(const int64_t[::1] indptr, const int[::1] indices, const wide[::
                     sums[indices[e]] += weights[i] * magnitude(values[e])
 
 
+def row_influences(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
+                   const double[::1] weights, double[::1] largest, double[::1] influences):
+    """Write the largest |a_ij| of each row, and the sum of weights[j] |a_ij| beside the diagonal, over |a_ii|.
+
+    Of the entries beside the diagonal, return the least and the greatest real part, and the least share of its row's
+    largest that is more than rounding.
+    """
+    cdef int i
+    cdef int64_t e
+    cdef double size, most, least, pivot, total, lowest = 0, highest = 0, weakest = 1
+    with nogil:
+        for i in range(first, last):
+            most, least, pivot, total = 0, INFINITY, 0, 0
+            for e in range(indptr[i], indptr[i + 1]):
+                size = magnitude(values[e])
+                most = max(most, size)
+                if indices[e] == i:
+                    pivot = size
+                else:
+                    total += weights[indices[e]] * size
+                    lowest, highest = min(lowest, real_part(values[e])), max(highest, real_part(values[e]))
+                    least = min(least, size)
+            largest[i], influences[i] = most, total / pivot if pivot else INFINITY
+            if 1e-14 * most < least < weakest * most:
+                weakest = least / most
+    return lowest, highest, weakest
+
+
 def count_zeros(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                 int64_t ncolumns):
     """The stored zeros, or -1 unless the rows lie in the arrays, their columns ascend within range, and all entries
