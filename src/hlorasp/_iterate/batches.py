@@ -21,6 +21,7 @@ from .parameters import MEANINGLESS, ROUNDOFF
 # From best to worst. "storage" is the rounding of a converged x to the caller's type.
 _REASONS = ("converged", "storage", "rounding", "slow", "maxiter", "stagnation", "singular")
 _RANGE = 1000  # of exponents that are safe in double precision
+_TAME = 40  # and of those that need no scaling
 
 
 @dataclass(eq=False)
@@ -44,8 +45,13 @@ def batches_of(count: int, width: int) -> list[slice]:
 
 def _unit_of(largest: Array) -> Array:
     """A power of two takes a vector to order one without rounding, so that no norm overflows."""
-    unit: Array = np.ldexp(1.0, np.frexp(largest)[1].clip(-_RANGE, _RANGE))
+    exponents = np.frexp(largest)[1]
+    unit: Array = np.ldexp(1.0, np.where(np.abs(exponents) <= _TAME, 0, exponents.clip(-_RANGE, _RANGE)))
     return unit
+
+
+def _scaled(block: Array, factors: Array) -> Array:
+    return block if (factors == 1).all() else columns.combine([block], [factors])
 
 
 def solve_columns(
@@ -64,11 +70,11 @@ def solve_columns(
             if not len(names):
                 continue
         unit = _unit_of(largest)
-        loads = columns.combine([loads], [1 / unit])
+        loads = _scaled(loads, 1 / unit)
         guess = None if x0 is None else columns.combine([x0.take(names, axis=1)], [1 / unit])
         iteration = Iteration(operator, loads, guess, request, partial(_report, progress, batch, count, request.rtol))
         for ended, iterate, why in iteration.run():
-            at, x = names[ended], columns.combine([iterate.x], [unit[ended]])
+            at, x = names[ended], _scaled(iterate.x, unit[ended])
             if stored is not None and not _survives(operator, x, stored):
                 x = x.astype(stored).astype(x.dtype)
                 gauge = request.gauge(operator, loads.take(ended, axis=1))

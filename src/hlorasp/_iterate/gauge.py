@@ -101,7 +101,7 @@ class Iterate:
 
 
 class Gauge:
-    """For nonzero right-hand sides whose largest entries are about one."""
+    """For nonzero right-hand sides whose largest entries are not far from one."""
 
     def __init__(self, operator: Operator, b: Array, rtol: float, *, direct: bool) -> None:
         """A `direct` solver treats all parts of the matrix alike, in any scaling."""

@@ -34,6 +34,11 @@ class Cycle(ABC):
     def solution(self) -> Array:
         """A new block with the iterate so far."""
 
+    def _corrected(self, d: Array) -> Array:
+        """The first iterate plus d, in place of d."""
+        is_zero = self._start.r is self._gauge.b
+        return d if is_zero else columns.combine([d, self._start.x], [self._ones] * 2, d)
+
     def _ratio(self, numerator: Array, denominator: Array) -> Array:
         return np.where(self.going, numerator / denominator, 0)
 
@@ -48,9 +53,7 @@ class Refinement(Cycle):
         return self._start.norms[WHOLE]
 
     def solution(self) -> Array:
-        if self._start.r is self._gauge.b:
-            return self._d
-        return columns.combine([self._d, self._start.x], [self._ones] * 2, self._d)
+        return self._corrected(self._d)
 
 
 class ConjugateGradients(Cycle):
@@ -78,7 +81,7 @@ class ConjugateGradients(Cycle):
         return self._gauge.whole_norms(self._r)
 
     def solution(self) -> Array:
-        return columns.combine([self._start.x, *self._d], [self._ones] * 2)
+        return self._corrected(columns.combine(self._d, [self._ones]))
 
 
 class Gmres(Cycle):
@@ -121,7 +124,7 @@ class Gmres(Cycle):
 
     def solution(self) -> Array:
         d = columns.combine(self._solutions, self._length * self._problem.solve())
-        return columns.combine([d, self._start.x], [self._ones] * 2, d)
+        return self._corrected(d)
 
 
 class _LeastSquares:

@@ -4,7 +4,7 @@ ROUNDOFF = 2.0**-53
 
 # Acceptance
 BACKWARD_SLACK = 10  # on rtol, for the worst row by its own yardstick
-BY_CONTRAST = 1.2  # a sealed region shows once the backward error is below 1 / contrast to this power
+BY_CONTRAST = 1.3  # a sealed region shows once the backward error is below 1 / contrast to this power
 STABLE = 64 * ROUNDOFF  # the backward error of a direct solver
 NEARLY_STABLE = 16 * STABLE  # one that is not worth another method
 TINY_ROW = 1e-8  # of the largest |A| |x| + |b|: what is added to that of each row

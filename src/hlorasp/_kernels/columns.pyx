@@ -30,12 +30,23 @@ cdef enum Operation:
     WORST_RATIO
     PRODUCT
 
-# Its size is a number of columns that the compiler knows.
+cdef extern from * nogil:
+    """
+    typedef double hlorasp_pair __attribute__((vector_size(16), aligned(8), may_alias));
+    typedef long long hlorasp_bits __attribute__((vector_size(16)));
+    #define hlorasp_zero_pair ((hlorasp_pair){0, 0})
+    #define hlorasp_absolute_pair(x) ((hlorasp_pair)((hlorasp_bits)(x) & 0x7fffffffffffffffLL))
+    """
+    # Two real columns in one register. Compilers do not find that by themselves in a sum over a sparse row.
+    ctypedef double pair "hlorasp_pair"
+    const pair ZERO_PAIR "hlorasp_zero_pair"
+    pair absolute_pair "hlorasp_absolute_pair"(pair x)
+
+# Its size is a number that the compiler knows.
 ctypedef fused several:
     int8_t
     int16_t
     int32_t
-    int64_t
 
 
 cdef struct Loop:
@@ -201,51 +212,69 @@ cdef void find_worst_ratio(const Loop* loop, int first, int last, const wide* r,
                 worst[j] = size_of(r[at]) / loop.sizes[at]
 
 
-cdef void multiply_columns(const Loop* loop, int first, int last, int column, wide* out,
-                           const several* tag) noexcept nogil:
-    cdef int i, j
+cdef void multiply_column(const Loop* loop, int first, int last, int column, wide* out) noexcept nogil:
+    cdef int i
     cdef int64_t e, at, width = loop.width
     cdef const wide* values = <const wide*>loop.values
+    cdef const wide* x = <const wide*>loop.x + column
     cdef const wide* b = <const wide*>loop.y
-    cdef const wide* x
-    cdef wide[8] sums
-    cdef double[8] sizes
-    cdef wide term
+    cdef wide term, total
+    cdef double size
     for i in range(first, last):
-        at = i * width + column
-        for j in range(<int>sizeof(several)):
-            sums[j], sizes[j] = 0, 0
+        at, total, size = i * width + column, 0, 0
+        for e in range(loop.indptr[i], loop.indptr[i + 1]):
+            prefetch(<char*>&values[e] + 2048)
+            term = values[e] * x[loop.indices[e] * width]
+            total += term
+            if b:
+                size += size_of(term)
+        out[at] = b[at] - total if b else total
         if b:
-            for e in range(loop.indptr[i], loop.indptr[i + 1]):
-                prefetch(<char*>&values[e] + 2048)
-                x = <const wide*>loop.x + loop.indices[e] * width + column
-                for j in range(<int>sizeof(several)):
-                    term = values[e] * x[j]
-                    sums[j] += term
-                    sizes[j] += size_of(term)
-            for j in range(<int>sizeof(several)):
-                out[at + j], loop.sizes[at + j] = b[at + j] - sums[j], sizes[j] + size_of(b[at + j])
+            loop.sizes[at] = size + size_of(b[at])
+
+
+cdef inline void multiply_pairs(const Loop* loop, int i, int column, const several* tag) noexcept nogil:
+    """The same for `several` pairs of real columns, in one row."""
+    cdef int j
+    cdef int64_t e, at, width = loop.width
+    cdef const double* values = <const double*>loop.values
+    cdef const double* b = <const double*>loop.y
+    cdef const pair* x
+    cdef pair[4] sums
+    cdef pair[4] sizes
+    for j in range(<int>sizeof(several)):
+        sums[j] = ZERO_PAIR
+        sizes[j] = ZERO_PAIR
+    for e in range(loop.indptr[i], loop.indptr[i + 1]):
+        x = <const pair*>(<const double*>loop.x + loop.indices[e] * width + column)
+        for j in range(<int>sizeof(several)):
+            sums[j] += x[j] * values[e]
+            if b:
+                sizes[j] += absolute_pair(x[j] * values[e])
+    for j in range(<int>sizeof(several)):
+        at = i * width + column + 2 * j
+        if b:
+            (<pair*>(<double*>loop.out + at))[0] = (<const pair*>(b + at))[0] - sums[j]
+            (<pair*>(loop.sizes + at))[0] = absolute_pair((<const pair*>(b + at))[0]) + sizes[j]
         else:
-            for e in range(loop.indptr[i], loop.indptr[i + 1]):
-                prefetch(<char*>&values[e] + 2048)
-                x = <const wide*>loop.x + loop.indices[e] * width + column
-                for j in range(<int>sizeof(several)):
-                    sums[j] += values[e] * x[j]
-            for j in range(<int>sizeof(several)):
-                out[at + j] = sums[j]
+            (<pair*>(<double*>loop.out + at))[0] = sums[j]
 
 
 cdef void multiply_rows(const Loop* loop, int first, int last, wide* out) noexcept nogil:
-    """As many columns at a time as the registers hold."""
-    cdef int column, width = loop.width
-    for column in range(width // 8):
-        multiply_columns(loop, first, last, 8 * column, out, <int64_t*>NULL)
-    if width & 4:
-        multiply_columns(loop, first, last, width & ~7, out, <int32_t*>NULL)
-    if width & 2:
-        multiply_columns(loop, first, last, width & ~3, out, <int16_t*>NULL)
-    if width & 1:
-        multiply_columns(loop, first, last, width & ~1, out, <int8_t*>NULL)
+    """As many columns at a time as the registers hold, and a row at a time so that memory is read in its order."""
+    cdef int i, group, column, paired = loop.width & ~1 if wide is double else 0
+    if loop.width == 1:
+        multiply_column(loop, first, last, 0, out)
+        return
+    for i in range(first, last):
+        for group in range(paired // 8):
+            multiply_pairs(loop, i, 8 * group, <int32_t*>NULL)
+        if paired & 4:
+            multiply_pairs(loop, i, paired & ~7, <int16_t*>NULL)
+        if paired & 2:
+            multiply_pairs(loop, i, paired & ~3, <int8_t*>NULL)
+        for column in range(paired, loop.width):
+            multiply_column(loop, i, i + 1, column, out)
 
 
 cdef void run_tile(const Loop* loop, int first, int last, void* table, wide* out) noexcept nogil:
@@ -269,9 +298,9 @@ cdef void run_tile(const Loop* loop, int first, int last, void* table, wide* out
 cdef int run_piece(const void* context, int piece, int first, int last) except -1 nogil:
     cdef const Loop* loop = <const Loop*>context
     cdef void* table = loop.results + piece * loop.table_bytes
-    cdef int end
+    cdef int end, step = TILE // loop.width
     while first < last:
-        end = first + min(TILE // loop.width, last - first)
+        end = first + min(step, last - first)
         if loop.is_complex:
             run_tile(loop, first, end, table, <complex128*>loop.out)
         else:
