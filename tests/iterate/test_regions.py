@@ -82,6 +82,19 @@ def test_both_errors_are_the_largest_of_the_columns(name, trans):
     assert result.backward_error <= 1e-4
 
 
+@pytest.mark.parametrize("options", WAYS)
+def test_faults_that_are_mere_links(options):
+    """No cell belongs to these seals, so no row is small."""
+    n, rng = 60, np.random.default_rng(0)
+    steps = sp.diags_array([-1.0, 1], offsets=[0, 1], shape=(n - 1, n))
+    faces = sp.vstack([sp.kron(steps, sp.eye_array(n)), sp.kron(sp.eye_array(n), steps)], format="csr")
+    i, j = np.indices((n, n)).reshape(2, -1)
+    compartments = ((i - 20) ** 2 + (j - 17) ** 2 < 150) + 2.0 * ((abs(i - 43) < 9) & (abs(j - i) < 7))
+    weights = np.where(faces @ compartments != 0, 1e-10, 1) * rng.uniform(0.5, 2, faces.shape[0])
+    A, b = faces.T @ sp.diags_array(weights) @ faces + sp.diags_array(1.0 * (i % (n - 1) == 0)), 1.0 * (i == 0)
+    assert abs(hlorasp.solve(A, b, 1e-8, **options) - systems.refined_solution(A, b)).max() < 1e-3
+
+
 def test_a_decaying_solution_is_not_followed_for_ever():
     A, b = sp.csr_array(gallery.poisson((100, 100)) + 5 * sp.eye_array(10_000)), np.eye(1, 10_000)[0]
     f = hlorasp.factorize(A, algorithm="lorasp", eps=0.3)

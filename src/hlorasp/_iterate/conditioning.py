@@ -33,8 +33,8 @@ def estimate_errors(operator: Operator, b: Array, x: Array, request: Request, pa
         return (1.0, 1.0) if operator.team.any(b.any()) else (0.0, 0.0)
     for batch in batches_of(b.shape[1], request.width):
         r, sizes = operator.residual(*(np.ascontiguousarray(block[:, batch]) for block in (b, x)))
-        loads[:, batch], weights = r, operator.units.influence
-        backward = max(backward, np.fmax.reduce(operator.largest(r, weights) / operator.largest(sizes, weights)))
+        loads[:, batch], rows = r, operator.units.influence
+        backward = max(backward, np.fmax.reduce(operator.largest(r, rows) / operator.largest(sizes, rows)))
         noise = np.maximum(noise, (sizes * np.where(solved, 1 / sizes_of_x[0], 0)[batch]).max(axis=1))
     worst = int(np.argmax(solved))
     loads[:, -2] = noise * np.random.default_rng(operator.team.rank).uniform(-2, 2, len(b))

@@ -53,15 +53,13 @@ class Iterate:
 
     @cached_property
     def meets_rtol(self) -> Array:
-        met: Array = (self.norms[BINDING] <= self.rtol).all(axis=0)
-        return met
+        return np.asarray((self.norms[BINDING] <= self.rtol).all(axis=0))
 
     @cached_property
     def is_small(self) -> Array:
         """Whether the norms meet `rtol`, or are as small as the rounding of x and of A x allows."""
         noise = (self.norms <= ROUNDING * self.floors) & (self.floors < np.inf)
-        small: Array = noise[SCALED].all(axis=0) | (noise | (self.norms <= self.rtol))[BINDING].all(axis=0)
-        return small
+        return np.asarray(noise[SCALED].all(axis=0) | (noise | (self.norms <= self.rtol))[BINDING].all(axis=0))
 
     @cached_property
     def targets(self) -> Array:
@@ -119,7 +117,7 @@ class Gauge:
         zero, ones = np.zeros(self.b.shape, self.b.dtype), np.sign(self._over_b[[0, 1, 2, 3, 2]])
         if self.operator.loads_fixed_rows(self.b):
             return self.measure(zero, judged=False)
-        return Iterate(zero, self.b, ones, ROUNDOFF * ones, *np.ones((2, len(self._rtol))), self._rtol, self._allowed)
+        return Iterate(zero, self.b, ones, ROUNDOFF * ones, ones[PLAIN], ones[PLAIN], self._rtol, self._allowed)
 
     def measure(self, x: Array, *, judged: bool = True) -> Iterate:
         """By one pass over A. This completes x in place. Unless it is to be `judged`, tiny rows get no care."""

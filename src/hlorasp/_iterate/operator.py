@@ -62,7 +62,8 @@ class Operator:
         return products
 
     def real_dot(self, x: Array, y: Array) -> Array:
-        return self.inner_products([x], y)[0].real
+        dots: Array = self.inner_products([x], y)[0].real
+        return dots
 
     def largest(self, x: Array, weights: Array | None = None) -> Array:
         """Of each column; if it is complex, of the real and the imaginary parts."""

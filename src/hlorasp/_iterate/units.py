@@ -42,7 +42,7 @@ class Units:
     # Without symmetry and a full diagonal there are many balanced scalings. In wild units the factor's may overlook
     # a part of the matrix.
     doubtful: bool
-    contrast: float  # of the medium, as far as the entries show it. A saddle point's fields have units of their own
+    contrast: float  # of the medium, as far as the entries show it
 
     def __init__(self, factored: Factored, transposed: bool, pool: Pool) -> None:
         system, factor, team = factored.system, factored.factor, factored.system.team
@@ -54,8 +54,11 @@ class Units:
         equations[self._fixed] = 0
         largest, influence, self._of_fixed = np.empty(matrix.count), np.empty(matrix.count), np.zeros(0)
         arrays = matrix.indptr, matrix.indices, matrix.data, matrix.numbering.halo.extend(equations)
-        links = pool.over_rows(sparse.row_influences, matrix.count, *arrays, largest, influence, smallest=matrix.grain)
-        if factor.kind == "general" or factor.fixed is not None:  # otherwise each row stands for its column
+        surveys = pool.over_rows(
+            sparse.row_influences, matrix.count, *arrays, largest, influence, smallest=matrix.grain
+        )
+        self._symmetric = factor.kind != "general" and factor.fixed is None
+        if not self._symmetric:  # otherwise each row stands for its column
             sums, influence = self._column_influences()
             equations[self._fixed], self._of_fixed = influence[self._fixed], middle * sums[self._fixed]
         if team.any(not largest.all()):  # empty rows weigh as much as the heaviest other, so that none is overlooked
@@ -65,10 +68,10 @@ class Units:
         influence /= _WEAK
         self.influence = np.minimum(equations, influence) if team.any((influence < equations).any()) else equations
         self.contrast = 1.0
-        if factor.kind in ("spd", "general") and not self.doubtful:
+        if not (hollow or self.doubtful):
             coupled = (influence >= equations) & (largest > 0)
             coupled[self._fixed] = False
-            self.contrast = _contrast(largest[coupled], np.array(links), team)
+            self.contrast = _contrast(largest[coupled], np.array(surveys), team)
         self.by_largest = np.divide(_middle(largest, team), largest, out=largest, where=largest > 0)
 
     def _column_influences(self) -> tuple[Array, Array]:
@@ -101,6 +104,12 @@ class Units:
         if matrix.team.size > 1 or n < 2 * _SMALLEST_BLOCK or len(matrix.indices) >= 2**31:
             return None
         columns = matrix.indices
+        if (
+            self._symmetric
+            and len(columns)
+            and (columns.take(matrix.indptr[1:-1], mode="clip") < np.arange(1, n)).all()
+        ):
+            return None  # every row is linked to an earlier one
         if (self._partners != np.arange(n)).any():
             columns = np.argsort(self._partners).astype(np.int32)[columns]
         graph = sp.csr_array((np.empty(len(columns)), columns, matrix.indptr.astype(np.int32)), shape=(n, n))
@@ -124,11 +133,16 @@ def _middle(weights: Array, team: Team) -> float:
     return math.sqrt(most) * math.sqrt(-least) if most else 1.0
 
 
-def _contrast(sizes: Array, links: Array, team: Team) -> float:
-    """Between the rows' sizes. In a network, whose links have one sign, the weakest counts too: it may be a seal."""
-    own = [sizes.max(initial=0), -sizes.min(initial=math.inf), *(links * [-1, 1, -1]).max(axis=0)]
-    most, least, negative, positive, weakest = team.max(own)
-    return float(max(most / -least, 1 if negative and positive else 1 / -weakest))
+def _contrast(sizes: Array, surveys: Array, team: Team) -> float:
+    """Between the rows' sizes. In a network, whose links have one sign, the weakest counts too: it may be a seal.
+
+    A diagonal of both signs belongs to several fields, which have units of their own.
+    """
+    own = [sizes.max(initial=0), -sizes.min(initial=math.inf), *(surveys * [-1, 1, -1, 1, -1]).max(axis=0)]
+    most, least, negative, positive, negative_link, positive_link, weakest = team.max(own)
+    if negative and positive:
+        return 1.0
+    return float(max(most / -least, 1 if negative_link and positive_link else 1 / -weakest))
 
 
 def units_of(factored: Factored, transposed: bool, pool: Pool) -> Units:

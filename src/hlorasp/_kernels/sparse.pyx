@@ -119,12 +119,13 @@ def row_influences(int first, int last, const int64_t[::1] indptr, const int[::1
                    const double[::1] weights, double[::1] largest, double[::1] influences):
     """Write the largest |a_ij| of each row, and the sum of weights[j] |a_ij| beside the diagonal, over |a_ii|.
 
-    Of the entries beside the diagonal, return the least and the greatest real part, and the least share of its row's
-    largest that is more than rounding.
+    Return the least and the greatest real part on the diagonal, and the same beside it; and there, the least share of
+    a row's largest entry that is more than rounding.
     """
     cdef int i
     cdef int64_t e
-    cdef double size, most, least, pivot, total, lowest = 0, highest = 0, weakest = 1
+    cdef double size, most, least, pivot, total, weakest = 1
+    cdef double low = 0, high = 0, lowest = 0, highest = 0
     with nogil:
         for i in range(first, last):
             most, least, pivot, total = 0, INFINITY, 0, 0
@@ -132,7 +133,7 @@ def row_influences(int first, int last, const int64_t[::1] indptr, const int[::1
                 size = magnitude(values[e])
                 most = max(most, size)
                 if indices[e] == i:
-                    pivot = size
+                    pivot, low, high = size, min(low, real_part(values[e])), max(high, real_part(values[e]))
                 else:
                     total += weights[indices[e]] * size
                     lowest, highest = min(lowest, real_part(values[e])), max(highest, real_part(values[e]))
@@ -140,7 +141,7 @@ def row_influences(int first, int last, const int64_t[::1] indptr, const int[::1
             largest[i], influences[i] = most, total / pivot if pivot else INFINITY
             if 1e-14 * most < least < weakest * most:
                 weakest = least / most
-    return lowest, highest, weakest
+    return low, high, lowest, highest, weakest
 
 
 def count_zeros(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

@@ -52,7 +52,7 @@ class Search:
         if pencil.inverted is None:
             self._invert()
         run = self._converge(count)
-        done = run.vectors.shape[1]
+        done = int(run.vectors.shape[1])
         if run.stuck and not done:
             raise self._failure("maxiter", f"no further one converged in {MOST_STEPS + count} steps", run.residuals)
         if done and not self._lock(run.vectors, run.thetas[:done]):
