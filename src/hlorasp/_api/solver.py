@@ -38,7 +38,7 @@ class Solver:
     --------
     >>> import hlorasp, numpy as np, scipy.sparse as sp
     >>> K, solver, u = hlorasp.gallery.poisson((10, 10, 10)), hlorasp.Solver(), np.zeros(1000)
-    >>> for _ in range(8):
+    >>> for _ in range(12):
     ...     u -= solver.solve(K + sp.diags_array(3 * u**2), K @ u + u**3 - 1)
     >>> bool(np.allclose(K @ u + u**3, 1))
     True

@@ -50,7 +50,7 @@ class Parameters:
     lorasp_iterations: int = 18
     vertex_iterations: int = 18  # at best
     plane_share: float = 0.35  # of an exact factor's cost, which that of a plane mesh's vertices has
-    node_links: float = 27  # of a node of quadratic tetrahedra
+    node_links: tuple[float, float] = 27, 11.5  # of a node of quadratic tetrahedra, and triangles
     coarse_columns: int = 8  # for each of the whole problem's: a loose coarse factor costs as much as these would
     flops_by_width: float = 12  # of an exact factor, over the cube of a grid's width
     flops_by_size: float = 0.7  # and over unknowns times entries, since an irregular mesh seems wider than it is

@@ -118,12 +118,14 @@ class Planner:
 
     def _most_flops(self) -> float:
         exact = self._yardstick() if self._free else None
-        return math.inf if exact is None else exact.flops * (1 - self.spent / self.costs.total(exact))
+        return math.inf if exact is None else exact.flops * (1 - self.spent / self.exact_cost())
 
     def more_precise(self, choice: Choice) -> Choice | None:
         """After pivots were lost in rounding, or an overflow."""
         if choice.algorithm != "dissection":
-            return None if self._single is not None or choice.single is False else replace(choice, single=False)
+            if self._single is not None or choice.single is False:
+                return None
+            return self._affordable(replace(choice, single=False), self.forecast(choice).seconds)
         if not choice.single_arithmetic:
             return None
         if self._options.eps is not None:
@@ -294,7 +296,8 @@ class Planner:
         return self._price(choice) <= ordering or self._price(choice) <= ordering + self._by_width
 
     def _exact_on_mesh(self) -> float:
-        level, guess = self.symbolic.vertex_level, round(self._scaled.traits.row_length / PARAMETERS.node_links)
+        level, links = self.symbolic.vertex_level, PARAMETERS.node_links[self.costs.is_plane(self._width)]
+        guess = round(self._scaled.traits.row_length / links)
         exact = self.costs.on_mesh(max(guess, 1) if level is None else level.layout.size, self._width)
         return self.costs.total(exact) + PRICES.byte * exact.nbytes if self._memory.fits(exact.peak) else math.inf
 
@@ -307,14 +310,18 @@ class Planner:
         return self.costs.unordered(self._width)
 
     def exact_cost(self) -> float:
-        return math.inf if (exact := self._yardstick()) is None else self.costs.total(exact)
+        """What `eps=0` would take for this solve, with its ordering."""
+        exact, ordered = self._yardstick(), self.symbolic.dissection
+        return (
+            math.inf if exact is None else self.costs.total(exact) + (self.costs.ordering_of(ordered) if ordered else 0)
+        )
 
     def _allowance(self) -> float:
         return self.exact_cost() - self.spent if self._free else math.inf
 
-    def _affordable(self, choice: Choice) -> Choice:
+    def _affordable(self, choice: Choice, unbooked: float = 0) -> Choice:
         """Or the exact factor that needs no luck, if a failure of this one would overspend."""
-        if self.costs.total(self.forecast(choice)) <= self._allowance():
+        if self.costs.total(self.forecast(choice)) <= self._allowance() - unbooked:
             return choice
         return next((one for one in self._exact_choices() if self.fits(one)), choice)
 
