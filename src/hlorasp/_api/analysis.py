@@ -13,6 +13,7 @@ from .._factor.factored import Symbolic, own_options
 from .._parallel.resources import resources
 from .._parallel.team import team_of
 from .._plan.attempts import Attempts, factor_for_later, factor_successor, with_advice
+from .._plan.memory import whole_peak
 from .._plan.reuse import carry_over
 from .factorization import Factorization
 
@@ -124,8 +125,8 @@ def analyze(A: Matrix, **options: Unpack[OptionKeywords]) -> Analysis:
             checked = own_options(checked, system)
             attempts = with_advice(lambda: Attempts(system, checked, pool, progress, None))
             forecast = with_advice(attempts.foresee)
-            beside = int(team.sum(system.matrix.nbytes + attempts.memory.work))
-    symbolic = attempts.planner.symbolic
+            symbolic = attempts.planner.symbolic
+            peak = whole_peak(system, symbolic, forecast.peak, getattr(A, "nnz", 0))
     assert symbolic.choice is not None
     algorithm = "lorasp" if symbolic.choice == DIAGONAL else symbolic.choice.algorithm
-    return Analysis(algorithm, forecast.flops, int(forecast.nbytes), int(forecast.peak) + beside, checked, symbolic)
+    return Analysis(algorithm, forecast.flops, int(forecast.nbytes), peak, checked, symbolic)

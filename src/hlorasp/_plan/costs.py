@@ -51,7 +51,7 @@ class Costs:
         self._team, self._unknowns = system.team, system.matrix.numbering.total
         self._links = int(self._team.sum(len(system.matrix.indices)))
         self._sides, self._parts = 2 if matrix.kind == "general" else 1, 2 if system.dtype.kind == "c" else 1
-        self._definite, self._bytes = matrix.kind == "spd", (4 + 8 * self._parts) * self._links
+        self._definite = matrix.kind == "spd"
         self._columns, self._together = max(columns, 1), together
 
     def iteration(self, factor: Forecast) -> float:
@@ -147,8 +147,7 @@ class Costs:
         seconds = PRICES.vertex_link * self._parts * self._links + coarse.seconds
         iterations = round(min(level.iterations, 10 * PARAMETERS.usual_patience))
         entries = self._links + coarse.entries
-        peak = held + max(coarse.peak, 0 if self._definite else PARAMETERS.saddle_copies * self._bytes)
-        return Forecast(seconds, iterations, entries, held + coarse.nbytes, peak, coarse.flops)
+        return Forecast(seconds, iterations, entries, held + coarse.nbytes, held + coarse.peak, coarse.flops)
 
     def dissection(self, dissection: Dissection, choice: Choice) -> Forecast:
         tree, top, loosest = dissection.tree, dissection.top, PARAMETERS.dissection_eps[0]
@@ -179,7 +178,7 @@ class Costs:
         block = outer * (outer + 1) / 2 if self._sides == 1 else outer * outer
         added = np.bincount(parents + 1, block, len(parents) + 1)[1:]
         waiting, panels = np.cumsum(block - added) + added, self._sides * pivots * (pivots + outer)
-        return float(waiting.max(initial=0) + 2 * panels.max(initial=0))
+        return float(waiting.max(initial=0) + (2 if self._definite or self._sides == 2 else 3) * panels.max(initial=0))
 
 
 def _work(flops: Array, entries: Array, sizes: Array | None) -> Array:

@@ -38,7 +38,7 @@ class LoraspSize(NamedTuple):
     by_mode: float = 0.15  # the share that each near-nullspace vector adds
     most: float = 20  # times the cube root of the unknowns
     flops: float = 2  # over the entries times those of a row
-    peak: float = 1.45  # over the factor's bytes
+    peak: float = 1.25  # over the factor's bytes
 
 
 @dataclass
@@ -66,9 +66,11 @@ class Parameters:
     iteration_decay: float = 0.45  # and by which the iterations fall
 
     # Memory
-    row_bytes: int = 120  # index arrays, scalings and vectors beside the matrix
+    row_bytes: int = 120  # booked for index arrays, scalings and vectors beside the matrix
+    usual_row_bytes: int = 85  # that those take
+    graph_share: float = 0.3  # of the matrix's bytes, in its graph; a general matrix has its transpose instead
     working_copy: float = 0.8  # the memory of a compression's fronts, over that of the factor in their precision
-    saddle_copies: float = 3  # of an indefinite matrix, while its vertices' matrix is formed
+    peak_margin: float = 1.2  # for threads, delayed pivots and the heap: too low a figure does more harm
     trifle: int = 1 << 24  # bytes for which the host is not asked
 
     # Candidates

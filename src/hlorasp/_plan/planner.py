@@ -57,7 +57,8 @@ class Planner:
     @cached_property
     def vertex_level(self) -> pmultigrid.VertexLevel | None:
         if self.symbolic.vertex_level is None:
-            self.symbolic = replace(self.symbolic, vertex_level=pmultigrid.analyse(self._scaled, self._pool))
+            level = pmultigrid.analyse(self._scaled, self._pool, insist=self._options.algorithm == "pmultigrid")
+            self.symbolic = replace(self.symbolic, vertex_level=level)
         return self.symbolic.vertex_level
 
     def first(self, *, eliminating: bool = False) -> Choice:
