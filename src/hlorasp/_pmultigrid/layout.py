@@ -51,7 +51,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Slots:
-    """A layout with the ghosts of one matrix: first the nodes of later ranks, then of earlier ones, then constraints."""
+    """A layout with the ghosts of one matrix: the nodes of later ranks, then of earlier ones, then constraints."""
 
     slot: Array  # of each column
     node: Array  # likewise; -1 for a constraint
@@ -75,7 +75,7 @@ class Slots:
         halo = Halo(
             matrix.team, {rank: slots[rows] for rank, rows in numbering.halo.offers.items()}, numbering.halo.counts
         )
-        length = nodes * size + np.count_nonzero(~meshed)
+        length = nodes * size + int(np.count_nonzero(~meshed))
         return cls(np.concatenate([slots, their_slot]), np.concatenate([node, their_node]), nodes, early, length, halo)
 
 
