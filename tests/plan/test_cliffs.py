@@ -36,7 +36,7 @@ def test_a_strong_diagonal_needs_no_ordering(kind, monkeypatch):
     A = mass_matrix(28) if kind == "mass" else network(20_000, kind)
     monkeypatch.delattr(planner, "analyse")
     f, x = pickle.loads(pickle.dumps(hlorasp.factorize(A, expected_solves=1))), systems.random_like(A)
-    assert f.nnz <= 2 * A.shape[0]
+    assert f.nnz < 3 * A.shape[0]  # a nonsymmetric one also has a few triangular blocks
     assert systems.relative_error(f.solve(A @ x), x) < 1e-8
     assert systems.relative_error(f.solve(A.conj().T @ x, trans="H"), x) < 1e-8
 
