@@ -3,8 +3,6 @@
 from functools import lru_cache
 from typing import Any
 
-import scipy.sparse as sp
-
 from .._api import factorization
 from .._api.analysis import LastAnalysis
 
@@ -13,7 +11,7 @@ _KEPT = 4  # a time step may alternate among several fields, and an analysis tak
 
 def factorize(A: Any, comm: Any = None, **options: Any) -> factorization.Factorization:
     """As `hlorasp.factorize`. Nothing is kept of a communicator, which its owner may free."""
-    if comm is not None or not sp.issparse(A):
+    if comm is not None or not hasattr(A, "nnz"):
         return factorization.factorize(A, comm=comm, **options)
     return _analysis_for(A.shape, A.nnz).factorize(A, **options)
 

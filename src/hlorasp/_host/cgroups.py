@@ -26,7 +26,7 @@ def cpu_quota(process: Path = _SELF) -> float:
 def memory_left(process: Path = _SELF) -> float:
     """In bytes: the least that any of those groups has left once its cache of files is dropped, or infinity."""
     room = math.inf
-    for group, limit_file, usage_file, cached in _memory_limits(process):
+    for group, (limit_file, usage_file, cached) in _memory_limits(process):
         if (limit := _number(group / limit_file, _UNLIMITED)) < _UNLIMITED:
             statistics = read(group / "memory.stat")
             used = _number(group / usage_file, 0) - sum(figure(statistics, name) for name in cached)
@@ -35,8 +35,8 @@ def memory_left(process: Path = _SELF) -> float:
 
 
 @cache
-def _memory_limits(process: Path) -> list[tuple[Path, str, str, tuple[str, ...]]]:
-    return [(group, *files) for group in _groups(process, "memory") for files in _MEMORY if read(group / files[0])]
+def _memory_limits(process: Path) -> list[tuple[Path, tuple[str, str, tuple[str, ...]]]]:
+    return [(group, files) for group in _groups(process, "memory") for files in _MEMORY if read(group / files[0])]
 
 
 def _groups(process: Path, controller: str) -> list[Path]:

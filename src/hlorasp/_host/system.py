@@ -21,7 +21,7 @@ else:
 def affinity(process: int = 0) -> set[int]:
     """The processors on which the calling thread, or on Linux another process, may run."""
     if hasattr(os, "sched_getaffinity"):
-        return os.sched_getaffinity(process)
+        return set(os.sched_getaffinity(process))
     count = os.cpu_count() or 1
     if sys.platform == "win32":
         own, whole = ctypes.c_uint64(), ctypes.c_uint64()
