@@ -104,10 +104,10 @@ def test_columns_at_the_rounding_floor_cost_little_and_warn_once(monkeypatch):
     monkeypatch.setattr(Factor, "apply", lambda self, b, *rest: swept.append(b.shape[1]) or apply(self, b, *rest))
     A = sp.csc_array(A @ A)
     with pytest.warns(hlorasp.AccuracyWarning) as caught:
-        x = hlorasp.spsolve(A, sp.eye_array(2000, 200, k=-900, format="csc"))
+        x = hlorasp.spsolve(A, sp.eye_array(2000, 600, k=-900, format="csc"))
     assert len(caught) == 1
-    assert 200 <= sum(swept) <= 260
-    assert systems.backward_error(A, x.toarray(), np.eye(2000, 200, -900)) < 1e-14
+    assert 600 <= sum(swept) <= 700
+    assert systems.backward_error(A, x.toarray(), np.eye(2000, 600, -900)) < 1e-14
 
 
 def test_the_warning_points_at_the_caller():

@@ -22,7 +22,6 @@ _CSC = sp.csc_array if np.lib.NumpyVersion(scipy.__version__) >= "1.15.0" else s
 
 # A block of sparse right-hand sides is dense while it is solved.
 _BLOCK_ENTRIES = 1 << 20
-_BLOCK_COLUMNS = 64
 
 
 def spsolve(A: Matrix, b: Matrix, permc_spec: str | None = None, use_umfpack: bool = True) -> Array | Sparse:
@@ -158,7 +157,7 @@ def _solve_sparse(A: Any, b: Any) -> Any:
         raise ValueError(f"b is not finite: it holds {b.data[at]} at index ({b.indices[at]}, {column})")
     factorization = factorize(A, eps=0)
     filled = np.flatnonzero(np.diff(b.indptr))
-    width = min(_BLOCK_COLUMNS, 1 + _BLOCK_ENTRIES // max(b.shape[0], 1))
+    width = 1 + _BLOCK_ENTRIES // max(b.shape[0], 1)
     blocks = [sp.csc_array((b.shape[0], 0), dtype=dtype)]
     with one_warning():
         for first in range(0, len(filled), width):

@@ -85,6 +85,8 @@ def solve_columns(
                 found.x[:, batch if len(at) == batch.stop - batch.start else at] = x
             reasons[at], backward[at] = why, iterate.backward
             plain[at], scaled[at] = iterate.norms[PLAIN], iterate.norms[SCALED].max(axis=0)
+        if "rounding" in reasons[batch]:  # the call ends in a warning whatever the other columns do
+            request = replace(request, polish=False)
         histories.append([*iteration.residuals[:-1], plain[batch].max()])
         found.method = found.method if iteration.method == request.method else iteration.method
     progress.report("solve", count, count)

@@ -46,6 +46,7 @@ class Iterate:
     strictest: Array  # the same; but if the scaling is in doubt, with no care for tiny rows that have no load
     rtol: Array
     allowed: Array  # for the backward error
+    reach: Array  # the least share of `floors` that is worth aiming at
 
     @cached_property
     def merit(self) -> Array:
@@ -64,7 +65,7 @@ class Iterate:
     @cached_property
     def targets(self) -> Array:
         """For the norms: `rtol`, unless rounding puts that out of reach."""
-        targets = np.where(self.rtol >= WITHIN_REACH * self.floors, self.rtol, ROUNDING * self.floors)
+        targets = np.where(self.rtol >= self.reach * self.floors, self.rtol, ROUNDING * self.floors)
         targets[BY_LARGEST] = np.maximum(self.rtol, ROUNDING * self.floors[BY_LARGEST])
         return targets
 
@@ -101,12 +102,14 @@ class Iterate:
 class Gauge:
     """For nonzero right-hand sides whose largest entries are not far from one."""
 
-    def __init__(self, operator: Operator, b: Array, rtol: float, *, direct: bool) -> None:
-        """A `direct` solver treats all parts of the matrix alike, in any scaling."""
+    def __init__(self, operator: Operator, b: Array, rtol: float, *, direct: bool, polish: bool) -> None:
+        """A `direct` solver treats all parts of the matrix alike, in any scaling. To `polish` is to try for `rtol`
+        where rounding makes that a matter of luck."""
         units = operator.units
         self.operator, self.b, self._rtol, self._direct = operator, b, np.full(b.shape[1], rtol), direct
         sealed = max(units.contrast**-BY_CONTRAST, rtol**2)  # which at most doubles the digits that were asked for
         self._allowed = np.full(b.shape[1], max(min(BACKWARD_SLACK * rtol, sealed), STABLE))
+        self._reach = np.full(b.shape[1], WITHIN_REACH if polish else ROUNDING)
         self._doubtful = units.doubtful and not direct
         self._blocks = units.blocks if operator.has_null_pivots else None  # otherwise, once a row is in doubt
         self._weights = [units.by_largest, None, units.equations]
@@ -117,7 +120,9 @@ class Gauge:
         zero, ones = np.zeros(self.b.shape, self.b.dtype), np.sign(self._over_b[[0, 1, 2, 3, 2]])
         if self.operator.loads_fixed_rows(self.b):
             return self.measure(zero, judged=False)
-        return Iterate(zero, self.b, ones, ROUNDOFF * ones, ones[PLAIN], ones[PLAIN], self._rtol, self._allowed)
+        return Iterate(
+            zero, self.b, ones, ROUNDOFF * ones, ones[PLAIN], ones[PLAIN], self._rtol, self._allowed, self._reach
+        )
 
     def measure(self, x: Array, *, judged: bool = True) -> Iterate:
         """By one pass over A. This completes x in place. Unless it is to be `judged`, tiny rows get no care."""
@@ -133,7 +138,7 @@ class Gauge:
             loaded = team.max(columns.worst_ratio(r * (self.b != 0), sizes)) if self._doubtful else 0
             backward = np.maximum(self._lift_tiny_rows(r, sizes), loaded)
         strictest = strictest if self._doubtful else backward
-        return Iterate(x, r, norms, ROUNDOFF * floors, backward, strictest, self._rtol, self._allowed)
+        return Iterate(x, r, norms, ROUNDOFF * floors, backward, strictest, self._rtol, self._allowed, self._reach)
 
     def whole_norms(self, r: Array) -> Array:
         norms: Array = self._norms(r) * self._over_b

@@ -37,6 +37,7 @@ class Request:
     width: int  # the most right-hand sides at a time
     patience: int | None = None  # give up as soon as more iterations than this are in prospect
     first_verdict: int = FIRST_VERDICT
+    polish: bool = True
 
     @property
     def direct(self) -> bool:
@@ -44,7 +45,7 @@ class Request:
         return self.exact and not self.singular
 
     def gauge(self, operator: Operator, b: Array) -> Gauge:
-        return Gauge(operator, b, self.rtol, direct=self.direct)
+        return Gauge(operator, b, self.rtol, direct=self.direct, polish=self.polish)
 
 
 class Iteration:
