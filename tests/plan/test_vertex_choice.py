@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 import hlorasp
 import systems
@@ -48,6 +49,23 @@ def test_every_query_is_answered(solid, dear_flops):
 def test_a_nearly_incompressible_solid_is_not_attempted(dear_flops):
     f = hlorasp.factorize(gallery.quadratic_elasticity((6, 5, 5), nu=0.49999), threads=1)
     assert (f.stats.algorithm, f._factored.discarded) == ("dissection", ())
+
+
+def test_a_claim_of_definiteness_reaches_the_coarse_factor(solid):
+    indefinite = solid - 0.01 * sp.diags_array(solid.diagonal())
+    with pytest.raises(ValueError, match="not positive definite"):
+        hlorasp.factorize(indefinite, algorithm="pmultigrid", kind="spd")
+
+
+def test_a_free_body_keeps_the_vertex_level():
+    skfem = pytest.importorskip("skfem")
+    from skfem.models.elasticity import linear_elasticity
+
+    mesh = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 6)] * 3)
+    A = linear_elasticity(1.0, 1.0).assemble(skfem.Basis(mesh, skfem.ElementVector(skfem.ElementTetP2())))
+    f, b = hlorasp.factorize(A, algorithm="pmultigrid", threads=1), A @ systems.random_like(A)
+    assert systems.residual(A, f.solve(b), b) <= 1e-10
+    assert f._kept.working.stats.algorithm == "pmultigrid"
 
 
 def test_by_name_it_needs_the_structure():

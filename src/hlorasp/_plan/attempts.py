@@ -120,7 +120,7 @@ class Attempts:
         forecast = planner.forecast(choice)
         if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
             system, modes = pmultigrid.coarse_system(self._scaled, level, self._pool, self._options.near_nullspace)
-            coarse = self._coarse_attempts(system, modes, None)
+            coarse = self._coarse_attempts(choice, system, modes, None)
             forecast = planner.with_coarse(coarse.foresee(eliminating=True))
             planner.symbolic = replace(planner.symbolic, coarse=coarse.planner.symbolic)
         planner.symbolic = replace(planner.symbolic, kind=self._scaled.kind, choice=choice)
@@ -173,7 +173,9 @@ class Attempts:
             self._choice, eps=None if stats.algorithm == "pmultigrid" else stats.eps, single=stats.precision == "single"
         )
         self._discard(made, cause, "tightening", cost)
-        self._make(planner.tighter(made if made.eps == 0 else self._choice))
+        self._make(
+            planner.finer_coarse(self._choice, stats) or planner.tighter(made if made.eps == 0 else self._choice)
+        )
         return self
 
     def _plan(self, scaled: Scaled, symbolic: Symbolic) -> None:
@@ -271,25 +273,25 @@ class Attempts:
             self._progress.report("analysis", 1, 1)
             return diagonal.factor(scaled, budget, pool)
         if choice.algorithm == "pmultigrid" and (level := planner.vertex_level) is not None:
-            return pmultigrid.factor(scaled, level, *rest[1:], partial(self._factor_coarse, budget))
+            return pmultigrid.factor(scaled, level, *rest[1:], partial(self._factor_coarse, choice, budget))
         if choice.algorithm == "lorasp":
             factor, stats, plans = lorasp.factor(scaled, planner.symbolic.plans, *rest, planner.affords)
             planner.symbolic = replace(planner.symbolic, plans=plans)
             return factor, stats
         return dissection.factor(scaled, planner.dissection, *rest)
 
-    def _coarse_attempts(self, system: System, modes: Array | None, room: int | None) -> Attempts:
-        """The cycle around the coarse factor corrects its rounding, so single precision is enough."""
+    def _coarse_attempts(self, choice: Choice, system: System, modes: Array | None, room: int | None) -> Attempts:
+        """The cycle around the coarse factor corrects its rounding, so single precision is mostly enough."""
         given, (system, symbolic) = self._options, carry_over(system, self.planner.symbolic.coarse, may_grow=True)
         options = replace(
-            given, algorithm="auto", kind="auto", near_nullspace=modes, memory_limit=room, progress=None,
-            precision="single" if given.precision == "auto" else given.precision,
+            given, algorithm="auto", near_nullspace=modes, memory_limit=room, progress=None,
+            kind="spd" if given.kind == "spd" else "auto", precision="double" if choice.single is False else "single",
             expected_solves=PARAMETERS.coarse_columns * max(self._columns, 1),
         )  # fmt: skip
         return Attempts(system, options, self._pool, self._progress, symbolic)
 
-    def _factor_coarse(self, budget: Budget, system: System, modes: Array | None) -> Factored:
-        attempts = self._coarse_attempts(system, modes, budget.room)
+    def _factor_coarse(self, choice: Choice, budget: Budget, system: System, modes: Array | None) -> Factored:
+        attempts = self._coarse_attempts(choice, system, modes, budget.room)
         factored = attempts.begin(attempts.planner.first(eliminating=True)).factored
         self.planner.symbolic = replace(self.planner.symbolic, coarse=factored.symbolic)
         return factored

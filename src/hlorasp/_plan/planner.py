@@ -65,6 +65,7 @@ class Planner:
         """What was chosen for this pattern before, if it still applies, or else the cheapest."""
         known = self.symbolic.choice if self.symbolic.kind == self._scaled.kind else None
         unsuited = known is not None and known.algorithm == "lorasp" and self._free and not self._suits_lorasp
+        unsuited |= known is not None and self._single not in (None, known.single)
         if known is None or known == DIAGONAL or unsuited or not self.fits(known):
             return self.best(eliminating=eliminating)
         return known
@@ -145,6 +146,12 @@ class Planner:
         choices += [Choice("lorasp", None, self._single)] * (self._free and not any(map(self.fits, choices)))
         least = min(choices, key=lambda one: self.forecast(one).peak)
         return least if self.forecast(least).peak < self.forecast(choice).peak else None
+
+    def finer_coarse(self, choice: Choice, stats: Stats) -> Choice | None:
+        """After a vertex level that may have failed only for the single precision of its coarse factor."""
+        suspect = stats.null_pivots or stats.repairs or not self._free
+        retry = choice.algorithm == "pmultigrid" and self._single is None and stats.precision == "single" and suspect
+        return self._affordable(replace(choice, single=False)) if retry else None
 
     def tighter(self, choice: Choice) -> Choice:
         """After a factor that converged too slowly, or was given up."""
