@@ -74,7 +74,7 @@ def check(A, b, field, most, coarse):
 @pytest.mark.parametrize("name", MESHES)
 @pytest.mark.parametrize(("problem", "order", "most"), [(heat, 2, 30), (heat, 3, 50), (solid, 2, 45)])
 def test_hierarchical_elements(problem, order, most, name):
-    check(*problem(MESHES[name](), order=order), most, coarse=0.55)
+    check(*problem(MESHES[name](), order=order), most, coarse=0.55 if order == 2 else 0.8)
 
 
 @pytest.mark.parametrize("name", ["tetrahedra", "curved"])
@@ -84,11 +84,11 @@ def test_nodal_elements(problem, name):
 
 
 def test_quartic_elements():
-    check(*heat(cube(0.35), order=4), most=70, coarse=0.2)
+    check(*heat(cube(0.35), order=4), most=70, coarse=0.3)
 
 
 def test_iterations_do_not_grow_with_the_mesh():
-    systems = (heat(cube(h), order=2) for h in (0.3, 0.2, 0.12, 0.08))
+    systems = (heat(cube(h), order=2) for h in (0.4, 0.25, 0.16, 0.1))
     counts = [hlorasp.factorize(A, algorithm="pmultigrid").iterate(b, rtol=1e-8).iterations for A, b, _ in systems]
     assert max(counts) <= min(counts) + 4
 

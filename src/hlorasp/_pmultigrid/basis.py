@@ -34,9 +34,11 @@ def find_basis(overlap: Overlap, topology: Topology, scale: Array, phase: comple
     groups, size = topology.groups, topology.components
     rows = overlap.sample(of_unknowns(topology.inner, groups.label))
     component = _in_turn(overlap, topology, scale)
-    plain = _defect(overlap, rows, component, np.ones(overlap.count)) < PARAMETERS.annihilated
     vertex = of_unknowns(topology.vertex, groups.label)
-    if not plain and _hat_coupling(overlap, vertex, scale, phase) < PARAMETERS.hat_coupling:
+    lagrange, hierarchical = (_defect(overlap, rows, component, 1.0 * ones) for ones in (component >= 0, vertex))
+    plain = lagrange < PARAMETERS.annihilated
+    telling = min(lagrange, hierarchical) < min(PARAMETERS.telling, max(lagrange, hierarchical) / 3)
+    if hierarchical < lagrange if telling else _hat_coupling(overlap, vertex, scale, phase) < PARAMETERS.hat_coupling:
         return Basis(True, component)
     if size > 1:
         component = _voted(overlap, topology, scale, phase, component, groups.sizes % size > 0)

@@ -20,9 +20,10 @@ class Parameters:
     least_with_holes: float = 0.55  # likewise; on linear tetrahedra up to 0.4 seem fine if holes are allowed for
     enough_fine: float = 0.65  # no more holes are allowed for once this share is fine
     annihilated: float = 2e-3  # a row's sum over the sum of its moduli, if the vector is the constant
+    telling: float = 0.02  # the same, if it is to decide between the two bases; a mass term leaves some
     held_defect: float = 0.02  # the same in a row that lacks a held neighbour, at least
     coherent: float = 0.15  # by which a row's share of coupling to its own component exceeds that by chance
-    hat_coupling: float = -0.65  # a scaled vertex's sum over the other vertices: -1 if hierarchical, over -0.4 if not
+    hat_coupling: float = -0.55  # a scaled vertex's sum over the other vertices: -1 if hierarchical, over -0.4 if not
     placings: int = 2  # rounds that order the unknowns along the edges of cubic and higher Lagrange elements
     unit_sweeps: int = 40  # that recover the constant in unknown units
     # A row is a sliver's if its scaled squared norm is over these quantiles of the fine rows', times these factors.

@@ -63,7 +63,7 @@ def quadratic_elasticity(shape: Sequence[int], nu: float = 0.3, seed: int = 0) -
     blocks = 2 * shear * nu / (1 - 2 * nu) * products + shear * products.swapaxes(1, 2)
     blocks += shear * np.multiply.outer(np.trace(products, axis1=1, axis2=2), np.eye(dim))
     index_type = np.int32 if blocks.size <= np.iinfo(np.int32).max else np.int64
-    indptr = np.searchsorted(pairs, np.arange(count + 1) * count).astype(index_type)
+    indptr = np.searchsorted(pairs, np.arange(count + 1, dtype=np.int64) * count).astype(index_type)
     matrix = sp.csr_array(sp.bsr_array((blocks, (pairs % count).astype(index_type), indptr), (dim * count,) * 2))
     clamped = dim * math.prod(fine[1:])
     matrix = matrix[clamped:, clamped:]
