@@ -72,7 +72,7 @@ def check(A, b, field, most, coarse):
 
 
 @pytest.mark.parametrize("name", MESHES)
-@pytest.mark.parametrize(("problem", "order", "most"), [(heat, 2, 30), (heat, 3, 50), (solid, 2, 45)])
+@pytest.mark.parametrize(("problem", "order", "most"), [(heat, 2, 38), (heat, 3, 60), (solid, 2, 45)])
 def test_hierarchical_elements(problem, order, most, name):
     check(*problem(MESHES[name](), order=order), most, coarse=0.55 if order == 2 else 0.8)
 

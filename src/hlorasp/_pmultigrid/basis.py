@@ -114,7 +114,8 @@ def _voted(overlap: Overlap, topology: Topology, scale: Array, phase: complex, c
     component = np.where(of_unknowns(anew, groups.label), np.int32(-1), component)
     arrays, lists = (overlap.indptr, overlap.indices, overlap.values, scale), (groups.starts, groups.members)
     mesh.spread_components(*arrays, groups.label, *lists, size, component)
-    whole = np.flatnonzero(anew & (np.diff(groups.indptr) > 0)).astype(np.int32)
+    owned = np.bincount(groups.label[overlap.own] + 1, minlength=len(anew) + 1)[1:] > 0
+    whole = np.flatnonzero(anew & owned).astype(np.int32)  # a ghost's row reaches unknowns that have no scale here
     mesh.review_components(*arrays, *lists, whole, size, overlap.values.dtype.type(phase), component)
     return component
 

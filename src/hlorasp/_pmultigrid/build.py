@@ -30,7 +30,7 @@ from .overlap import HELD, Overlap, diagonal_of, roles_of
 from .parameters import PARAMETERS
 from .probe import in_slivers, relaxation_rate
 from .smoother import Misfit
-from .topology import find_topology, first_look
+from .topology import Topology, find_topology, first_look
 
 FactorCoarse = Callable[[System, Array | None], Factored]
 
@@ -72,6 +72,8 @@ def analyse(scaled: Scaled, pool: Pool, *, insist: bool = False) -> VertexLevel 
     vertices = first_look(overlap, insist)
     if vertices is None or (topology := find_topology(overlap, vertices, pool)) is None:
         return None
+    if scaled.system.move is not None:
+        topology = _in_callers_order(topology, overlap, scaled.system)
     unit = overlap.spread(1 / np.sqrt(np.where(diagonal == 0, 1, np.abs(diagonal))), 0)
     basis = find_basis(overlap, topology, unit, phase, symmetric=scaled.kind != "general")
     fine, parents, second = find_parents(overlap, topology, basis, overlap.spread(np.abs(diagonal), 0))
@@ -84,6 +86,14 @@ def analyse(scaled: Scaled, pool: Pool, *, insist: bool = False) -> VertexLevel 
     links = int(unknowns * _coarse_row_length(overlap, ~fine & (overlap.roles != HELD)))
     rate = relaxation_rate(matrix, layout, fine[overlap.own], unit[overlap.own], pool)
     return VertexLevel(layout, interpolation, basis.hierarchical, unknowns, links, rate, PARAMETERS.sweeps)
+
+
+def _in_callers_order(topology: Topology, overlap: Overlap, system: System) -> Topology:
+    """A node whose rows went to several ranks must still list its components as the others do."""
+    names = system.take_in(system.team.offsets(system.rows)[system.team.rank] + np.arange(system.rows))
+    groups, members = topology.groups, topology.groups.members
+    members = members[np.lexsort((overlap.spread(names, -1)[members], groups.label[members]))]
+    return replace(topology, groups=replace(groups, members=members))
 
 
 def _coarse_row_length(overlap: Overlap, coarse: Array) -> float:

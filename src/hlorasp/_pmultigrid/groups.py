@@ -40,7 +40,8 @@ def find_groups(overlap: Overlap, vertices: Array, pool: Pool) -> Groups:
     )
     sizes = np.bincount(label + 1, minlength=1)
     single = np.flatnonzero((sizes[label + 1] == 1) & (label >= 0) & (keys != 0)).astype(np.int32)
-    nodes = _numbered_nodes(overlap, single) if len(single) else None
+    whole = overlap.team.size == 1  # a rank's overlap has gaps in its numbers
+    nodes = _numbered_nodes(overlap, single) if whole and len(single) else None
     if nodes is None and several and len(single):
         links = label[single], label[_nearest(overlap, single, PARAMETERS.likeness, pool)]
         graph = coo_array((np.ones(len(single)), links), (len(sizes) - 1,) * 2)

@@ -58,6 +58,9 @@ def _between_corners(overlap: Overlap, corners: Corners, basis: Basis, size: int
     listed, constant = rows, np.ones(overlap.count) if basis.constant is None else basis.constant
     short = rows[np.diff(starts_of(parents >= 0)[starts])[rows] < np.maximum(lengths, 2)]
     fine[short] = defects(overlap, short, component, constant) > PARAMETERS.held_defect
+    if overlap.team.size > 1:  # where zeros were dropped, a ghost may seem a vertex although its owner knows better
+        vertex = overlap.spread(1.0 * of_unknowns(corners.counts == 0, label)[overlap.own], 0)
+        fine[np.repeat(rows, lengths)[(parents >= 0) & (vertex[parents] == 0)]] = False
 
     rows = rows[several[label[rows]] & fine[rows]]
     ends = parents[starts[rows, None] + np.arange(2)]
@@ -88,13 +91,8 @@ def _places_on_edges(overlap: Overlap, basis: Basis, hats: csr_array, rows: Arra
 
 def interpolate(overlap: Overlap, fine: Array, parents: csr_array, order: Array, basis: Basis) -> Interpolation:
     """The coarse unknowns are numbered as they come in `order`."""
-    numbering, team, right, left = overlap.matrix.numbering, overlap.team, basis.constant, basis.left
-    fine = fine[overlap.own]
-    if team.size > 1:  # where an assembler dropped zeros, two ranks may judge an unknown differently
-        parents = parents[overlap.own]
-        uses = np.bincount(parents.indices, minlength=overlap.count)[overlap.places]
-        numbering.halo.push(uses[numbering.own :].copy(), uses)
-        fine = fine & (uses[: numbering.own] == 0)
+    team, right, left = overlap.team, basis.constant, basis.left
+    fine, parents = fine[overlap.own], parents if team.size == 1 else parents[overlap.own]
     kept = ~fine & (overlap.roles[overlap.own] != HELD)
     coarse = order[kept[order]]
     offsets, names = team.offsets(len(coarse)), np.full(len(fine), -1, np.int64)
