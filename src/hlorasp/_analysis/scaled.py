@@ -73,7 +73,8 @@ class Scaled:
 
     def take_sides(self) -> Sides:
         """They may hold copies of the matrix, so this lets go of them."""
-        sides, self.sides = self.sides or both_sides(self.matrix, self.pool), None
+        sides, self.sides = self.sides, None
+        sides = both_sides(self.matrix, self.pool) if sides is None or sides.ragged else sides
         return sides if self.kind == "general" else Sides(sides.rows, sides.rows.data)
 
     def modes(self, given: Array | None, dtype: np.dtype[Any], pool: Pool, constant: bool = False) -> Array:

@@ -25,6 +25,7 @@ class Sides:
     rows: Rows
     transposed: Array
     symmetry: str | None = None  # "hermitian" or "symmetric", if that is known to hold in any balanced scaling
+    ragged: bool = False  # the pattern is not symmetric after all, since an assembler has dropped some rounded zeros
 
 
 def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
@@ -36,9 +37,9 @@ def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
     tolerance = _ROUNDING["d"] * (1 + (team.sum(len(matrix.data)) / _ROUNDED_TOGETHER) ** 0.5)
     for kind in _symmetries(dtype):
         shares = np.array(over_rows(checks.mirror_sums, matrix.count, *arrays, *rest, kind == "hermitian"), np.uint64)
-        exact, near = team.sum(shares.sum(axis=0).view(np.int64))
+        ragged, exact, near = team.sum(shares.sum(axis=0).view(np.int64))
         if not exact and abs(float(near)) * checks.GAP_UNIT <= tolerance:
-            return Sides(matrix, matrix.data.conj() if kind == "hermitian" else matrix.data, kind)
+            return Sides(matrix, matrix.data.conj() if kind == "hermitian" else matrix.data, kind, bool(ragged))
     return both_sides(matrix, pool)
 
 

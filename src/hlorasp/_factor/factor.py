@@ -40,7 +40,7 @@ class Stage:
         return None if self.halo is None or self.halo.team.size == 1 else self.halo
 
     @cached_property
-    def _kernel(self) -> Waves:
+    def kernel(self) -> Waves:
         if self.halo is None or self._remote is not None:
             return Waves(self.waves, self.ghosts[:0], self.ghosts[:0])
         return Waves(self.waves, self.ghosts, self.halo.offers.get(0, self.ghosts[:0]))
@@ -48,14 +48,14 @@ class Stage:
     def forward(self, y: Array, transposed: bool) -> None:
         if self._remote is not None:
             y[self.ghosts] = 0
-        self._kernel.sweep(y, True, transposed)
+        self.kernel.sweep(y, True, transposed)
         if self._remote is not None:
             self._remote.push(y[self.ghosts], y)
 
     def backward(self, y: Array, transposed: bool) -> None:
         if self._remote is not None:
             y[self.ghosts] = self._remote.pull(y)
-        self._kernel.sweep(y, False, transposed)
+        self.kernel.sweep(y, False, transposed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,7 +213,9 @@ class Factor:
             below[outputs] = coarse
 
     def slogdet(self) -> tuple[complex, float]:
-        shares = [run.slogdet() for level in self.levels for run in level.runs()]
+        shares: list[tuple[complex, float]] = [(1, 0)]
+        for run in (run for level in self.levels for run in level.runs()):
+            shares[0] = run.slogdet(*shares[0])  # one sum, wherever the threads have cut the runs
         apart = self.blocks.pivots if self.blocks else self.fixed.diagonal * self.fixed.sign if self.fixed else None
         if apart is not None:
             shares.append((np.prod(apart / np.abs(apart)), np.log(np.abs(apart)).sum()))

@@ -74,8 +74,9 @@ def _swept(factored: Factored) -> Swept | None:
     if not (factored.exact and not stats.null_pivots and stats.entries <= _MOST_SWEPT and len(factor.levels) == 1):
         return None
     level, units = factor.levels[0], units_of(factored, False, Pool())
-    if level.length != system.rows or factor.blocks is not None or any(stage.halo for stage in level.stages):
+    if factor.blocks is not None:
         return None
     fixed = _NO_ROWS if factor.fixed is None else factor.fixed.rows
     weights = units.equations, units.influence
-    return Swept(system.matrix, list(level.runs()), factor.equations, factor.unknowns, fixed, weights)
+    stages = [stage.kernel for stage in level.stages]
+    return Swept(system.matrix, stages, level.length, factor.equations, factor.unknowns, fixed, weights)

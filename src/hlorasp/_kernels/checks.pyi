@@ -13,7 +13,7 @@ def mirror_sums(
     shift: int,
     ghosts: Array,
     conjugated: bool,
-) -> tuple[int, int]: ...
+) -> tuple[int, int, int]: ...
 def sum_couplings(
     first: int,
     last: int,

@@ -39,23 +39,22 @@ cdef inline void add(Sums* sums, uint64_t key, int64_t sign, double value, doubl
     cdef uint64_t bits
     if weight > 0 and fabs(value * weight) < 4:
         sums.near += <uint64_t>(sign * <int64_t>(value * weight * KEY_SCALE * <double><int64_t>key))
-    else:
-        value += 0.0  # a zero loses its sign
+    elif value != 0:
         memcpy(&bits, &value, sizeof(bits))
         sums.exact += <uint64_t>sign * scramble(key ^ bits ^ bits >> 32)
 
 
 def mirror_sums(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
                 const double[::1] scales, int64_t shift, const int64_t[::1] ghosts, bint conjugated):
-    """Two 64-bit sums in which each entry cancels its mirror image, so that no image has to be looked up.
+    """Three 64-bit sums in which each entry cancels its mirror image, so that no image has to be looked up.
 
-    The first is 0 if the pattern is symmetric, and otherwise only by chance. The second adds the differences of the
+    The first is 0 if the pattern is symmetric, and otherwise only by chance. The third adds the differences of the
     entries, scaled to a unit diagonal, with random weights below one. An entry that cannot be scaled so goes into the
-    first, and must equal its image. Own rows and columns have the global numbers from `shift` on.
+    second, and must equal its image. Own rows and columns have the global numbers from `shift` on.
     """
     cdef int i, j, n = indptr.shape[0] - 1
     cdef int64_t e, row, other, sign
-    cdef uint64_t key
+    cdef uint64_t key, pattern = 0
     cdef double weight
     cdef Sums sums = Sums(0, 0)
     with nogil:
@@ -67,14 +66,14 @@ def mirror_sums(int first, int last, const int64_t[::1] indptr, const int[::1] i
                 sign = (other > row) - (other < row)
                 key = scramble(ROW_KEY * <uint64_t>min(row, other) + COLUMN_KEY * <uint64_t>max(row, other))
                 weight = max(scales[i] * scales[j], LOPSIDED * weight * weight) if scales[i] * scales[j] > 0 else 0
-                sums.exact += key * <uint64_t>sign
+                pattern += key * <uint64_t>sign
                 add(&sums, key, sign, real_part(values[e]), weight)
                 if wide is complex128:
                     if conjugated and sign == 0:
                         add(&sums, ROW_KEY * key, values[e].imag != 0, values[e].imag, weight)
                     else:
                         add(&sums, ROW_KEY * key, sign, values[e].imag * (sign if conjugated else 1), weight)
-    return sums.exact, sums.near
+    return pattern, sums.exact, sums.near
 
 
 def sum_couplings(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,

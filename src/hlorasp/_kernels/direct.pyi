@@ -1,8 +1,9 @@
 from collections.abc import Sequence
 
 from .._base.types import Array
-from .._factor.factor import Placement, Run
+from .._factor.factor import Placement
 from .._parallel.rows import Rows
+from .waves import Waves
 
 class Direct:
     def solve(self, b: Array, rtol: float) -> Array | None: ...
@@ -11,7 +12,8 @@ class Swept(Direct):
     def __init__(
         self,
         rows: Rows,
-        runs: list[Run],
+        stages: list[Waves],
+        length: int,
         equations: Placement,
         unknowns: Placement,
         fixed: Array,

@@ -110,19 +110,20 @@ cdef int refine(Direct self, const wide* b, wide* x, wide* r, double rtol) excep
 
 @cython.no_gc
 cdef class Swept(Direct):
-    """With the runs of an exact dissection. Several threads may use one."""
+    """With the stages of an exact dissection. Several threads may use one."""
 
-    cdef list runs
+    cdef list stages
+    cdef int64_t length     # of their vector
     cdef const int* equations
     cdef const int* unknowns
     cdef const double* scales[2]
     cdef const int64_t* fixed
     cdef int count      # of the fixed rows
 
-    def __cinit__(self, rows, list runs, equations, unknowns, fixed, weights):
+    def __cinit__(self, rows, list stages, int64_t length, equations, unknowns, fixed, weights):
         self.borrow(rows.indptr, rows.indices, rows.data, False)
         cdef int n = self.matrix.n
-        self.borrowed, self.runs = (rows, equations, unknowns, fixed, weights), runs
+        self.borrowed, self.stages, self.length = (rows, equations, unknowns, fixed, weights), stages, length
         self.equations = <int*>address_of(equations.indices, "i4", n)
         self.unknowns = <int*>address_of(unknowns.indices, "i4", n)
         self.fixed, self.count = <int64_t*>address_of(fixed, "i8", 0), len(fixed)
@@ -151,16 +152,16 @@ cdef void solve_fixed(Swept self, const wide* b, wide* x) noexcept:
 
 cdef int sweep(Swept self, wide* r, wide* x) except -1:
     cdef int i, n = self.matrix.n
-    slots = np.empty((n, 1), self.dtype)
+    slots = np.empty((self.length, 1), self.dtype)
     cdef wide* y = <wide*>address_of(slots, self.dtype, n)
     for i in range(self.count):
         r[self.fixed[i]] = 0
     for i in range(n):
         y[i] = times(r[self.equations[i]], self.scales[0][i])
-    for run in self.runs:
-        run.sweep(slots, True, False)
-    for run in reversed(self.runs):
-        run.sweep(slots, False, False)
+    for stage in self.stages:
+        stage.sweep(slots, True, False)
+    for stage in reversed(self.stages):
+        stage.sweep(slots, False, False)
     for i in range(n):
         x[self.unknowns[i]] += times(y[i], self.scales[1][i])
     return 0

@@ -325,9 +325,7 @@ cdef class Fronts(Run):
             drain(&arena)
         return 0
 
-    cdef tuple determinant(self):
-        cdef complex128 phase = 1
-        cdef double logarithm = 0
+    cdef tuple determinant(self, complex128 phase, double logarithm):
         cdef int64_t negative = 0
         if self.dtype == "f":
             add_determinants(&self.run, <float*>self.run.values, &phase, &logarithm, &negative)
@@ -339,13 +337,13 @@ cdef class Fronts(Run):
             add_determinants(&self.run, <complex128*>self.run.values, &phase, &logarithm, &negative)
         return phase, logarithm, negative
 
-    def slogdet(self):
-        """This run's share of the determinant: a phase, and the logarithm of the modulus."""
-        return self.determinant()[:2]
+    def slogdet(self, complex128 phase=1, double logarithm=0):
+        """A determinant, as a phase and the logarithm of the modulus, times this run's share."""
+        return self.determinant(phase, logarithm)[:2]
 
     def negatives(self):
         """The negative eigenvalues of D, for a Hermitian matrix."""
-        return self.determinant()[2]
+        return self.determinant(1, 0)[2]
 
 
 cdef bint is_zero(const char* bytes, int count) noexcept:

@@ -184,6 +184,7 @@ cdef void sleep(Thread* t) noexcept nogil:
         while PyThread_acquire_lock_timed(t.bell, PATIENCE if listens else -1, False) != PY_LOCK_ACQUIRED:
             if (<UncheckedJob><void*>check_signals)(NULL, 0) < 0:
                 fail(t.waits_for)
+        load_acquire(&t.state)  # orders this thread after its waker also for a checker that does not know the bell
     lock()
 
 

@@ -1,5 +1,5 @@
 # The four scalar types, the four kinds of matrix, and arithmetic that reads the same for all of them.
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
 cdef extern from * nogil:
@@ -65,7 +65,7 @@ cdef inline double magnitude(scalar x) noexcept nogil:
     elif scalar is complex64:
         return sqrt(square(x))  # cannot overflow in double precision, and is much faster than hypot
     else:
-        return abs(x)
+        return sqrt(square(x)) if 1e-290 < square(x) < 1e290 else hypot(x.real, x.imag)
 
 
 cdef inline scalar times(scalar x, double factor) noexcept nogil:

@@ -313,11 +313,9 @@ cdef class Sweeper(Run):
             drain(&arena)
         return 0
 
-    def slogdet(self):
-        """This run's share of the determinant: a phase, and the logarithm of the modulus."""
+    def slogdet(self, complex128 phase=1, double logarithm=0):
+        """A determinant, as a phase and the logarithm of the modulus, times this run's share."""
         cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 0)
-        cdef complex128 phase = 1
-        cdef double logarithm = 0
         try:
             with nogil:
                 if self.dtype == "f":

@@ -285,7 +285,7 @@ class Planner:
         team, scaled = self._team, self._scaled
         if self.costs.by_width(scaled.traits.unknowns) < PARAMETERS.worth_a_risk / 10:
             return 0.0
-        matrix = scaled.pattern() if scaled.sides is not None else scaled.matrix
+        matrix = scaled.matrix if scaled.sides is None else scaled.sides.rows
         own = matrix.select(matrix.indices < matrix.count) if team.size > 1 else matrix
         width = width_of(own.indptr, own.indices, max(PARAMETERS.hub_degree, 10 * scaled.traits.row_length))
         return float(team.sum(width) / team.size ** (1 / 3))
