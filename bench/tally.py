@@ -84,21 +84,21 @@ def tallying_lorasp() -> Iterator[defaultdict[int, list[Reading]]]:
         yield readings
 
 
-def _charged(rank: Any, work: Any, crew: Any, task: Any) -> Any:
+def _charged(rank: Any, work: Any, space: Any, task: Any) -> Any:
     """The ranks of a shared front exchange messages within one task, so each is charged before it sends."""
-    paid = crew.flops
+    paid = space.flops
 
     def settle() -> None:
         nonlocal paid
-        rank.work(crew.flops - paid)
-        paid = crew.flops
+        rank.work(space.flops - paid)
+        paid = space.flops
 
     def transfer(*arguments: Any) -> None:
         settle()
         SimulatedRank.transfer(rank, *arguments)
 
     with patch.object(rank, "transfer", transfer):
-        result = work(crew, task)
+        result = work(space, task)
     settle()
     return result
 

@@ -24,7 +24,7 @@ ON_FOUR = [
     "test_mpi_solve.py::test_more_ranks_than_rows",
     "test_mpi_dissection.py::test_pivots_wait_from_panel_to_panel",
     "test_mpi_dissection.py::test_refactor_save_and_load",
-    "test_mpi_dissection.py::test_a_keeper_that_loses_its_pivots_sends_all_to_double_precision",
+    "test_mpi_dissection.py::test_a_owner_that_loses_its_pivots_sends_all_to_double_precision",
     "test_mpi_coarse_levels.py::test_all_ranks_share_the_dense_level",
     "test_mpi_schedules.py::test_classes_and_colours_are_valid",
     "test_mpi_matching.py",

@@ -23,9 +23,9 @@ def curved():
 
 
 def triangles_and_quadrilaterals():
-    sheet = occ.Rectangle(2, 1).Face() - occ.Circle((1, 0.5), 0.2).Face()
-    sheet.edges.Min(occ.X).name = "left"
-    return ng.Mesh(occ.OCCGeometry(sheet, dim=2).GenerateMesh(maxh=0.08, quad_dominated=True))
+    spread = occ.Rectangle(2, 1).Face() - occ.Circle((1, 0.5), 0.2).Face()
+    spread.edges.Min(occ.X).name = "left"
+    return ng.Mesh(occ.OCCGeometry(spread, dim=2).GenerateMesh(maxh=0.08, quad_dominated=True))
 
 
 MESHES = {

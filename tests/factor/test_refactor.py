@@ -7,7 +7,7 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._analysis import clusters
+from hlorasp._partition import clusters
 
 
 @pytest.mark.parametrize("name", systems.KINDS)

@@ -11,10 +11,10 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
-from hlorasp._analysis.clusters import Adjacency
 from hlorasp._base.options import KINDS
 from hlorasp._kernels import graph, probes, transversal
 from hlorasp._kernels.dense import instruction_set
+from hlorasp._partition.clusters import Adjacency
 
 every_type = pytest.mark.parametrize("dtype", ["f", "d", "F", "D"])
 SIZES = [1, 7, 16, 33, 70, 150, 300]

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._analysis import clusters
 from hlorasp._lorasp.level import Elimination
 from hlorasp._parallel.threads import Pool
+from hlorasp._partition import clusters
 
 lorasp = partial(hlorasp.factorize, algorithm="lorasp")
 

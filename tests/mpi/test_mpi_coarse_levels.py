@@ -31,7 +31,7 @@ def shared_top(monkeypatch):
     monkeypatch.setattr(FRONTS, "panel", (8, 256))
 
 
-def keepers(f, comm):
+def owners(f, comm):
     return comm.allreduce(int(any(isinstance(run, Fronts) for one in f._factored.factor.levels for run in one.runs())))
 
 
@@ -40,7 +40,7 @@ def test_all_ranks_share_the_dense_level(comm, layout, shared_top, name):
     A = systems.make(name, (30, 28))
     mine, b = layout(A), systems.random_like(A, 2)
     f = hlorasp.factorize(mine(A), eps=0, cluster_size=8, comm=comm)
-    assert bool(keepers(f, comm)) == (comm.size > 1)
+    assert bool(owners(f, comm)) == (comm.size > 1)
     for trans in "NTH":
         assert systems.residual(systems.oriented(A, trans), mine.join(f.apply(mine(b), trans)), b) < 1e-9
     assert f.slogdet() == pytest.approx(comm.bcast(tuple(np.linalg.slogdet(A.toarray())) if comm.rank == 0 else None))
@@ -54,7 +54,7 @@ def test_a_shared_dense_level_is_saved_refactored_and_asked(comm, layout, shared
     A = gallery.poisson((14, 13, 12))
     mine, b = layout(A), systems.random_like(A)
     f = hlorasp.factorize(mine(A), algorithm="lorasp", comm=comm)
-    assert (f.stats.precision, keepers(f, comm)) == ("single", comm.size * (comm.size > 1))
+    assert (f.stats.precision, owners(f, comm)) == ("single", comm.size * (comm.size > 1))
     f.save(mpi_tmp_path / "factor")
     assert np.array_equal(hlorasp.load(mpi_tmp_path / "factor", comm=comm).apply(mine(b)), f.apply(mine(b)))
     value, error = f.logdet(atol=0.1, rng=0)

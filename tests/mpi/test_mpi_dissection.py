@@ -194,10 +194,10 @@ def test_the_halves_of_a_definite_sweep_are_adjoint(comm, layout):
     assert comm.allreduce((half * z).sum()) == pytest.approx(comm.allreduce((b * x).sum()))
 
 
-def test_a_keeper_that_loses_its_pivots_sends_all_to_double_precision(comm, layout, monkeypatch):
+def test_a_owner_that_loses_its_pivots_sends_all_to_double_precision(comm, layout, monkeypatch):
     class Failing:
         def __init__(self, eliminator):
-            self.crew = eliminator.crew
+            self.space = eliminator.space
 
         def eliminate_panel(self, *arguments):
             raise Imprecise

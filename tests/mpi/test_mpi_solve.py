@@ -1,4 +1,4 @@
-"""Distributed factorizations give what serial ones give, in any layout."""
+"""Contribution factorizations give what serial ones give, in any layout."""
 
 import numpy as np
 import pytest

@@ -9,8 +9,8 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._analysis.clusters import Adjacency
 from hlorasp._partition.bisection import recursive_bisection
+from hlorasp._partition.clusters import Adjacency
 
 
 def parts_of(A, parts):

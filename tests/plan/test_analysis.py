@@ -10,7 +10,7 @@ import scipy.sparse as sp
 import hlorasp
 import systems
 from hlorasp import gallery
-from hlorasp._analysis import clusters
+from hlorasp._partition import clusters
 from hlorasp._plan import attempts, planner
 
 OPTIONS = [{}, {"eps": 0}, {"algorithm": "dissection", "eps": 0.05}, {"algorithm": "lorasp"}]

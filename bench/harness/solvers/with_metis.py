@@ -13,8 +13,8 @@ from hlorasp._analysis.scaled import Scaled
 from hlorasp._dissection.build import Dissection
 from hlorasp._dissection.ordering import Nodes, Ordering, find_nodes
 from hlorasp._dissection.tree import make_tree
-from hlorasp._kernels.crew import Crew
 from hlorasp._kernels.memory import Budget
+from hlorasp._kernels.workspace import Workspace
 from hlorasp._parallel.threads import Pool
 
 from ..system import System
@@ -37,7 +37,9 @@ def prepare(system: System, **options: Any) -> Run:
     def analyse(scaled: Scaled, budget: Budget, pool: Pool, **_: Any) -> Dissection:
         nodes = find_nodes(scaled.pattern(), pool)
         order = metis_order(nodes)
-        return Dissection(Ordering(nodes, order, []), make_tree(nodes, order, len(order), Crew(budget)), None, False)
+        return Dissection(
+            Ordering(nodes, order, []), make_tree(nodes, order, len(order), Workspace(budget)), None, False
+        )
 
     def run() -> Solution:
         with patch("hlorasp._plan.planner.analyse", analyse):

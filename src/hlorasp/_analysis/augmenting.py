@@ -22,7 +22,7 @@ _FRUITFUL = 0.25  # after a phase that matches a smaller share of the free rows,
 
 
 @dataclass(frozen=True, eq=False)
-class Forest:
+class Paths:
     """One rank's part of the trees. A row is reached through its column, and a column from a row."""
 
     mates: Array  # of each known column: its row if that is an own one, else -1
@@ -104,11 +104,11 @@ class _Search:
         row_of[columns] = rows
         return row_of
 
-    def _grow(self, row_of: Array, distances: Array, radius: float) -> tuple[Forest, Array]:
+    def _grow(self, row_of: Array, distances: Array, radius: float) -> tuple[Paths, Array]:
         """The trees from the rows with finite `distances`, and for each own row the row that reached its column."""
         numbering, own, first = self._numbering, self._numbering.own, self._numbering.first
         here = (row_of >= first) & (row_of < first + own)
-        forest = Forest(
+        forest = Paths(
             np.where(here, row_of - first, -1).astype(np.int32), np.full(numbering.known, np.inf),
             np.zeros(numbering.known, np.int32), distances, first + np.arange(own),
         )  # fmt: skip

@@ -10,7 +10,6 @@ import numpy as np
 from .._base.options import Options
 from .._base.types import Array
 from .._check.system import System, moved
-from .._factor.factor import Factor, Level, Placement
 from .._parallel.halo import Halo
 from .._parallel.permutation import Permutation
 from .._parallel.rows import Rows
@@ -88,15 +87,6 @@ class Scaled:
         largest = system.team.max(np.max(shares, axis=0))
         largest[largest == 0] = 1
         return pool.fill(np.empty(modes.shape, dtype), lambda part, size: part / size / largest, modes, scale)
-
-    def factor(self, kind: str, levels: list[Level], pool: Pool) -> Factor:
-        inputs, scale = levels[0].inputs, self.scale
-        equations = unknowns = Placement(inputs, pool.take(scale.rows, inputs))
-        if self.columns is not None:
-            unknowns = Placement(self.columns.places[inputs], pool.take(scale.columns, inputs), self.columns.move)
-        elif scale.columns is not scale.rows:
-            unknowns = Placement(inputs, pool.take(scale.columns, inputs))
-        return Factor(self.system.team, kind, equations, unknowns, levels, self.fixed, self.blocks)
 
 
 def scale_system(

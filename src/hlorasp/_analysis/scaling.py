@@ -13,7 +13,7 @@ from .._kernels.balance import rescale
 from .._parallel.rows import Rows
 from .._parallel.team import Team
 from .._parallel.threads import Pool
-from .clusters import HUB_DEGREE
+from .._partition.clusters import HUB_DEGREE
 from .symmetry import Sides
 
 _BALANCED = 1.3  # row and column norms within this factor of one need no further pass

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from .._analysis.scaled import Scaled
-from .._kernels.crew import Crew
 from .._kernels.memory import Budget
+from .._kernels.workspace import Workspace
 from .._parallel.threads import Pool
 from .ordering import Ordering, by_dissection, by_least_fill, find_nodes
 from .parameters import PARAMETERS
@@ -25,15 +25,15 @@ class Dissection:
     can_compress: bool
     _cuts: dict[float, Subdomains] = field(default_factory=dict)
 
-    def subdomains(self, largest: float, crew: Crew) -> Subdomains:
+    def subdomains(self, largest: float, space: Workspace) -> Subdomains:
         if largest not in self._cuts:
-            self._cuts[largest] = cut_into_subdomains(self.ordering, largest, crew)
+            self._cuts[largest] = cut_into_subdomains(self.ordering, largest, space)
         return self._cuts[largest]
 
 
 def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = False) -> Dissection:
     """Least fill first is the quicker ordering, and for a small or thin graph the better one."""
-    team, top, crew = scaled.system.team, None, Crew(budget)
+    team, top, space = scaled.system.team, None, Workspace(budget)
     if team.size > 1:
         top, scaled = analyse_top(scaled, budget, pool)
     nodes = find_nodes(scaled.pattern(), pool, None if top is None else top.keep, scaled.mates)
@@ -42,18 +42,18 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
 
     def add(ordering: Ordering) -> None:
         def cut() -> None:
-            cuts[largest] = cut_into_subdomains(ordering, largest, Crew(budget))
-            cuts[largest].tree.boundaries(Crew(budget))
+            cuts[largest] = cut_into_subdomains(ordering, largest, Workspace(budget))
+            cuts[largest].tree.boundaries(Workspace(budget))
 
         def whole() -> None:
             eliminated = len(ordering.order) - nodes.kept
-            found.append((ordering, make_tree(nodes, ordering.order, eliminated, crew, ordering.parts())))
+            found.append((ordering, make_tree(nodes, ordering.order, eliminated, space, ordering.parts())))
 
         pool.map(lambda step: step(), [cut, whole] if must_split else [whole], 400.0 * links)
 
     links = team.sum(len(nodes.links.indices))
     if links <= PARAMETERS.least_fill_links and not must_split:
-        add(by_least_fill(nodes, crew))
+        add(by_least_fill(nodes, space))
     above = 0 if top is None else top.flops.sum()
     if not found or team.sum(found[0][1].flops.sum()) + above > PARAMETERS.worth_dissecting * links:
         add(by_dissection(nodes, budget, pool))

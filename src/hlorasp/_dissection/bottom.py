@@ -14,11 +14,11 @@ from .._analysis.symmetry import Sides
 from .._base.types import Array, ranges, starts_of
 from .._fronts.executor import Executor
 from .._fronts.levels import Chunk, LevelLog, PendingLevel
-from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
 from .._kernels.dissection.multifrontal import Eliminator, Forest
 from .._kernels.dissection.subdomain import Subdomain
 from .._kernels.runtime import thread_number
+from .._kernels.workspace import Workspace
 from .tree import Tree, cut_into_tasks
 
 _REPORTS = 50  # of progress, on one level
@@ -26,7 +26,7 @@ _NOTHING = np.zeros(0, np.int32)
 
 
 def _plant(tree: Tree, scaled: Scaled, sides: Sides, executor: Executor) -> tuple[Forest, Array]:
-    boundary = tree.boundaries(Crew(executor.budget))
+    boundary = tree.boundaries(Workspace(executor.budget))
     return Forest(executor.budget, tree, boundary, sides.rows, sides.transposed, *scaled.scale), boundary
 
 
@@ -76,7 +76,7 @@ def _steps(tree: Tree, span: range, log: LevelLog) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Boundary:
+class InterfaceEntries:
     """A subdomain's boundary, and its share of the entries between interface unknowns."""
 
     slots: Array
@@ -133,7 +133,7 @@ def renumber(subdomains: list[Subdomain]) -> Array:
 
 def _share_interface(
     tree: Tree, touched: list[Array], scaled: Scaled, sides: Sides, executor: Executor
-) -> list[Boundary]:
+) -> list[InterfaceEntries]:
     """An entry goes to the first subdomain that has both its unknowns, or else to one that has the earlier of them."""
     first, count = int(tree.first[-1]), len(touched)
     names = tree.order[first:]
@@ -164,5 +164,5 @@ def _share_interface(
         extra = entries[homeless[entries]]
         slots = np.unique(np.concatenate([touched[i] - first, rows[extra], columns[extra], loose[hosts[loose] == i]]))
         places = (np.searchsorted(slots, ends[entries]).astype(np.int32) for ends in (rows, columns))
-        owned.append(Boundary((slots + first).astype(np.int32), *places, values[entries]))  # type: ignore[call-arg]
+        owned.append(InterfaceEntries((slots + first).astype(np.int32), *places, values[entries]))  # type: ignore[call-arg]
     return owned

@@ -47,4 +47,4 @@ def factor(
     if kind != scaled.kind and options.kind == "spd" and team.any(clearly_negative):
         raise Indefinite
     levels = [level.finished(kind) for level in log.levels]
-    return scaled.factor(kind, levels, pool), summarize(executor, log, levels, kind, choice, clock)
+    return Factor.of(scaled, kind, levels, pool), summarize(executor, log, levels, kind, choice, clock)

@@ -23,9 +23,9 @@ from .._base.options import KINDS
 from .._base.types import Array, ranges, starts_of
 from .._fronts.executor import Executor, even_shares
 from .._fronts.levels import Chunk
-from .._kernels.crew import Crew
 from .._kernels.dissection import bases, interfaces
 from .._kernels.dissection.subdomain import Subdomain
+from .._kernels.workspace import Workspace
 from .interface import FULL, IDENTITY, TRIANGULAR, Interface
 from .parameters import PARAMETERS
 
@@ -52,7 +52,7 @@ def compress(
     executor.budget.reserve(flat)
     sharing, own = interface.sharing, interface.sharing.own
 
-    def add_diagonal(crew: Crew, i: int, parts: Array) -> None:
+    def add_diagonal(space: Workspace, i: int, parts: Array) -> None:
         table = interface.table(i, interface.sizes, interface.sizes)
         _kernels(interface).add_diagonal_blocks(subdomains[i], interface.sides[i].order, table, parts)
 
@@ -61,9 +61,9 @@ def compress(
     grams = _coupling_grams(subdomains, interface, transforms, executor)
     images = None if modes is None else _times_modes(subdomains, interface, modes)
 
-    def split(crew: Crew, clusters: Array) -> None:
+    def split(space: Workspace, clusters: Array) -> None:
         for cluster in clusters.tolist():
-            _split(crew, cluster, interface, blocks, grams, transforms, eps, modes, images, executor.arithmetic.kind)
+            _split(space, cluster, interface, blocks, grams, transforms, eps, modes, images, executor.arithmetic.kind)
 
     _over_clusters(split, interface, executor)
     _spread(transforms, interface, executor)
@@ -89,9 +89,9 @@ def _scale(blocks: Array, interface: Interface, executor: Executor) -> Transform
     right = np.empty_like(blocks) if executor.arithmetic.kind == _GENERAL else left
     forms = np.full(len(sizes), FULL)
 
-    def work(crew: Crew, clusters: Array) -> None:
+    def work(space: Workspace, clusters: Array) -> None:
         definite = bases.normalize_blocks(
-            crew,
+            space,
             executor.arithmetic.kind,
             clusters,
             sizes,
@@ -109,7 +109,7 @@ def _scale(blocks: Array, interface: Interface, executor: Executor) -> Transform
     return scales
 
 
-def _over_clusters(work: Callable[[Crew, Array], None], interface: Interface, executor: Executor) -> None:
+def _over_clusters(work: Callable[[Workspace, Array], None], interface: Interface, executor: Executor) -> None:
     """This rank's own, the largest first, since no thread can help with one."""
     own = interface.sharing.own[np.argsort(-interface.sizes[interface.sharing.own], kind="stable")]
     flops = 10 * interface.sizes[own] ** 3.0
@@ -117,17 +117,17 @@ def _over_clusters(work: Callable[[Crew, Array], None], interface: Interface, ex
     executor.map(work, tasks, flops.sum())
 
 
-def _over_subdomains(work: Callable[[Crew, int], None], interface: Interface, executor: Executor) -> None:
+def _over_subdomains(work: Callable[[Workspace, int], None], interface: Interface, executor: Executor) -> None:
     sizes = np.array([len(side.slots) for side in interface.sides])
     tasks = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
     executor.map(work, tasks, 100 * (sizes**2.0).sum())
 
 
-def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, executor: Executor) -> Array:
+def _summed(add: Callable[[Workspace, int, Array], None], interface: Interface, executor: Executor) -> Array:
     """Each cluster's block, given how a subdomain adds to its parts."""
     offsets, _, starts, sources = interface.parts
     blocks = parts = executor.zeros(offsets[-1])
-    _over_subdomains(lambda crew, i: add(crew, i, parts), interface, executor)
+    _over_subdomains(lambda space, i: add(space, i, parts), interface, executor)
     if len(interface.sides) > 1:
         blocks, count = np.zeros(interface.offsets[-1], executor.arithmetic.dtype), len(interface.sizes)
         smallest = 1 + count * _TASK_ENTRIES // (len(parts) + 1)
@@ -141,10 +141,10 @@ def _summed(add: Callable[[Crew, int, Array], None], interface: Interface, execu
 def _coupling_grams(subdomains: list[Subdomain], interface: Interface, scales: Transforms, executor: Executor) -> Array:
     """Each subdomain's part of a coupling counts on its own, which bounds their sum and needs no assembly."""
 
-    def add(crew: Crew, i: int, parts: Array) -> None:
+    def add(space: Workspace, i: int, parts: Array) -> None:
         table, places = interface.table(i, scales.ranks, scales.forms), interface.sides[i].places
         _kernels(interface).add_coupling_grams(
-            crew, subdomains[i], places, table, scales.left, scales.right, PARAMETERS.least_cluster, parts
+            space, subdomains[i], places, table, scales.left, scales.right, PARAMETERS.least_cluster, parts
         )
 
     return _summed(add, interface, executor)
@@ -162,8 +162,8 @@ def _times_modes(subdomains: list[Subdomain], interface: Interface, modes: Array
 
 
 def _split(
-    crew: Crew, cluster: int, interface: Interface, blocks: Array, grams: Array, transforms: Transforms, eps: float,
-    modes: Array | None, images: Array | None, kind: int,
+    space: Workspace, cluster: int, interface: Interface, blocks: Array, grams: Array, transforms: Transforms,
+    eps: float, modes: Array | None, images: Array | None, kind: int,
 ) -> None:  # fmt: skip
     """Steps 2 and 3. A cluster with too few fine directions stays as it is."""
     size, definite = int(interface.sizes[cluster]), transforms.forms[cluster] == TRIANGULAR
@@ -175,7 +175,7 @@ def _split(
     rows, sides = interface.rows(cluster), 2 if kind == _GENERAL else 1  # the Gram matrix sums over the sides
     # The factor acts as A on a mode v if the fine rows annihilate both D v and A v.
     forced = None if modes is None or images is None else S0 @ np.hstack([D @ modes[rows], images[rows]])
-    Q, rank = _coarse_first(crew, interface.block(grams, cluster), forced, eps * sides**0.5)
+    Q, rank = _coarse_first(space, interface.block(grams, cluster), forced, eps * sides**0.5)
     if rank > most:
         return
     T0 = np.matmul(Q.conj().T, S0, order="F")
@@ -183,7 +183,7 @@ def _split(
     signs = np.ones(size)
     if not definite:
         middle = np.matmul(T0 @ D, T1.conj().T if kind == _HERMITIAN else T1.T, order="F")
-        rank = bases.decouple(crew, kind, middle, T0, T1, rank, PARAMETERS.fine_pivot)
+        rank = bases.decouple(space, kind, middle, T0, T1, rank, PARAMETERS.fine_pivot)
         signs[rank:] = middle.diagonal()[rank:].real
     if rank > most:
         return
@@ -195,24 +195,24 @@ def _split(
         modes[rows] = np.linalg.solve(S1.conj().T if kind == _HERMITIAN else S1.T, modes[rows])
 
 
-def _coarse_first(crew: Crew, gram: Array, forced: Array | None, eps: float) -> tuple[Array, int]:
+def _coarse_first(space: Workspace, gram: Array, forced: Array | None, eps: float) -> tuple[Array, int]:
     """A unitary matrix and a rank. The leading columns span `forced` and what the rest of `gram` has above eps^2."""
     if forced is None:
-        rank = int(np.count_nonzero(bases.eigenvalues_in_place(crew, gram) > eps * eps))
+        rank = int(np.count_nonzero(bases.eigenvalues_in_place(space, gram) > eps * eps))
         return np.asfortranarray(gram[:, ::-1]), rank
     Q, count = np.linalg.qr(forced, "complete")[0], forced.shape[1]
     if count >= len(gram):
         return Q, len(gram)
     rest = np.matmul(Q[:, count:].conj().T, (np.tril(gram) + np.tril(gram, -1).conj().T) @ Q[:, count:], order="F")
-    within, rank = _coarse_first(crew, rest, None, eps)
+    within, rank = _coarse_first(space, rest, None, eps)
     return np.hstack([Q[:, :count], Q[:, count:] @ within]), count + rank
 
 
 def _coarsen(subdomains: list[Subdomain], interface: Interface, transforms: Transforms, executor: Executor) -> None:
-    def work(crew: Crew, i: int) -> None:
+    def work(space: Workspace, i: int) -> None:
         side, table = interface.sides[i], interface.table(i, transforms.ranks, transforms.forms)
         subdomains[i] = _kernels(interface).coarsened(
-            crew, subdomains[i], side.places, table, transforms.left, transforms.right
+            space, subdomains[i], side.places, table, transforms.left, transforms.right
         )
         subdomains[i].slots = ranges(interface.starts[side.clusters], transforms.ranks[side.clusters]).astype(np.int32)
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis import clusters
-from .._analysis.clusters import Adjacency
 from .._analysis.scaled import Scaled
 from .._base.types import Array, inverse_of
-from .._kernels.crew import Crew
 from .._kernels.memory import Budget
+from .._kernels.workspace import Workspace
 from .._parallel.threads import Pool
+from .._partition import clusters
+from .._partition.clusters import Adjacency
 from .analysis import Dissection
 from .ordering import Ordering, Split
 from .tree import make_tree
@@ -32,7 +32,7 @@ def reuse_order(known: Dissection, scaled: Scaled, budget: Budget, pool: Pool) -
         ends = inverse_of(order)[np.array((_as_scipy(links) > _as_scipy(nodes.links)).nonzero())]
         order, splits = _lift(order, np.array(splits), *ends[:, ends[0] < ends[1]])
     nodes = replace(nodes, links=links, free=links, rimmed=links)  # the last two serve only to find an order
-    tree = make_tree(nodes, order, count, Crew(budget))
+    tree = make_tree(nodes, order, count, Workspace(budget))
     return Dissection(Ordering(nodes, order, splits), tree, None, known.can_compress)
 
 

@@ -11,9 +11,9 @@ from .._base.types import Array, inverse_of
 from .._factor.choice import Choice, Hopeless
 from .._fronts.executor import Executor
 from .._fronts.levels import Chunk, LevelLog, PendingLevel
-from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.dissection.subdomain import Subdomain
+from .._kernels.workspace import Workspace
 from .analysis import Dissection
 from .bottom import eliminate_interiors, renumber
 from .compression import compress
@@ -41,7 +41,7 @@ def eliminate_by_levels(
     dissection: Dissection, scaled: Scaled, choice: Choice, modes: Array | None, executor: Executor, log: LevelLog
 ) -> None:
     largest, eps = first_size(scaled.traits.unknowns), choice.eps or 0.0
-    tree, ends, joined = dissection.subdomains(largest, Crew(executor.budget))
+    tree, ends, joined = dissection.subdomains(largest, Workspace(executor.budget))
     subdomains = eliminate_interiors(tree, ends, scaled, executor, log)
     modes = None if modes is None else modes[tree.order]
     while len(log.levels[-1].outputs):

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis import clusters
-from .._analysis.clusters import Adjacency
 from .._base.types import Array, ranges, starts_of
 from .._kernels import graph as kernels
-from .._kernels.crew import Crew
 from .._kernels.dissection.minimum_fill import order_parts
 from .._kernels.dissection.separators import Bisector
 from .._kernels.memory import Budget
 from .._kernels.runtime import thread_number
+from .._kernels.workspace import Workspace
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
+from .._partition import clusters
+from .._partition.clusters import Adjacency
 from .parameters import PARAMETERS
 
 _BYTES_A_NODE = 70  # in each thread's work space
@@ -108,10 +108,10 @@ def _free_first(nodes: Nodes) -> tuple[Array, int]:
     return order, len(order) - len(nodes.held)
 
 
-def by_least_fill(nodes: Nodes, crew: Crew) -> Ordering:
+def by_least_fill(nodes: Nodes, space: Workspace) -> Ordering:
     order, count = _free_first(nodes)
     order_parts(
-        crew,
+        space,
         nodes.rimmed.indptr,
         nodes.rimmed.indices,
         nodes.sizes,
@@ -127,8 +127,8 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
     order, count = _free_first(nodes)
     layers = coarsen(nodes.free, nodes.sizes, pool)
 
-    def make_workspace() -> tuple[Crew, Bisector, Array]:
-        return (crew := Crew(budget)), Bisector(crew, layers, nodes.sizes), np.full_like(order, -1)
+    def make_workspace() -> tuple[Workspace, Bisector, Array]:
+        return (space := Workspace(budget)), Bisector(space, layers, nodes.sizes), np.full_like(order, -1)
 
     ordering = Ordering(nodes, order, [])
     fitting = math.inf if budget.room is None else budget.room // (2 * _BYTES_A_NODE * len(order) + (1 << 20))
@@ -139,11 +139,11 @@ def by_dissection(nodes: Nodes, budget: Budget, pool: Pool) -> Ordering:
 
 
 def _dissect(
-    ordering: Ordering, workspaces: dict[int, tuple[Crew, Bisector, Array]], count: int, pool: Pool,
+    ordering: Ordering, workspaces: dict[int, tuple[Workspace, Bisector, Array]], count: int, pool: Pool,
     part: tuple[int, int, bool],
 ) -> None:  # fmt: skip
     """Order a part of the `count` free nodes. The halves of a large one are tasks, and a small one is one kernel."""
-    (first, last, grid_like), (crew, bisector, places) = part, workspaces[thread_number()]
+    (first, last, grid_like), (space, bisector, places) = part, workspaces[thread_number()]
     nodes, order, large = ordering.nodes, ordering.order, last - first > PARAMETERS.large_share * count
     effort = PARAMETERS.large_effort if large else PARAMETERS.small_effort
     whole = not large and last - first < PARAMETERS.ordered_at_once
@@ -157,7 +157,7 @@ def _dissect(
             return
     splits, leaves = bisector.dissect(order, first, last, effort, PARAMETERS.leaf if whole else last - first)
     ordering.splits.extend(map(Split._make, splits))
-    order_parts(crew, *nodes.rimmed[:2], nodes.sizes, order, np.array(leaves, np.int64), places)
+    order_parts(space, *nodes.rimmed[:2], nodes.sizes, order, np.array(leaves, np.int64), places)
 
 
 def coarsen(links: Adjacency, sizes: Array, pool: Pool) -> list[tuple[Array, Array, Array | None]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, ranges, starts_of
-from .._kernels.crew import Crew
+from .._kernels.workspace import Workspace
 from .ordering import Ordering
 from .parameters import PARAMETERS
 from .tree import Tree, make_tree
@@ -24,7 +24,7 @@ def first_size(unknowns: int) -> float:
     return float(min(PARAMETERS.first_subdomain, unknowns / PARAMETERS.fewest_subdomains))
 
 
-def cut_into_subdomains(ordering: Ordering, largest: float, crew: Crew) -> Subdomains:
+def cut_into_subdomains(ordering: Ordering, largest: float, space: Workspace) -> Subdomains:
     """Of at most `largest` unknowns."""
     before = starts_of(ordering.nodes.sizes[ordering.order])
     splits = np.array(ordering.splits, np.int64).reshape(-1, 4)
@@ -34,5 +34,5 @@ def cut_into_subdomains(ordering: Ordering, largest: float, crew: Crew) -> Subdo
     order, ahead = np.concatenate([ordering.order[inside], ordering.order[~inside]]), starts_of(inside)
     ends = np.append(ahead[middle], ahead[-1])
     parts = np.column_stack([np.append(0, ends[:-1]), ends]).astype(np.int32)
-    tree = make_tree(ordering.nodes, order, int(ends[-1]), crew, parts)
+    tree = make_tree(ordering.nodes, order, int(ends[-1]), space, parts)
     return Subdomains(tree, ends, before[last] - before[first])

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import Array, inverse_of, starts_of
-from .._kernels.crew import Crew
 from .._kernels.dissection import symbolic
+from .._kernels.workspace import Workspace
 from .ordering import Nodes
 from .parameters import PARAMETERS
 
@@ -61,13 +61,13 @@ class Tree:
         """Of the fronts' parts of `boundary`."""
         return starts_of(self.table[2])
 
-    def boundaries(self, crew: Crew) -> Array:
+    def boundaries(self, space: Workspace) -> Array:
         """The slots of each front beside its pivots."""
         if not self._boundaries:
             graph = self.nodes.links.indptr, self.nodes.links.indices, self.nodes.sizes
             spans = starts_of(self.table[0])[_subtrees(self.parents)].astype(np.int32)
             self._boundaries[:] = [
-                symbolic.boundaries_of(crew, *graph, self.node_order, self.table, self.starts, spans)
+                symbolic.boundaries_of(space, *graph, self.node_order, self.table, self.starts, spans)
             ]
         return self._boundaries[0]
 
@@ -103,11 +103,11 @@ def _subtrees(parents: Array) -> Array:
     return np.column_stack([roots + 1 - sizes[roots], roots + 1])
 
 
-def make_tree(nodes: Nodes, order: Array, eliminated: int, crew: Crew, parts: Array = _NO_PARTS) -> Tree:
+def make_tree(nodes: Nodes, order: Array, eliminated: int, space: Workspace, parts: Array = _NO_PARTS) -> Tree:
     """For the first `eliminated` nodes of an order. Threads take the `parts`, which no link enters from before."""
     order, links = order.copy(), nodes.links
     table = symbolic.fronts_of(
-        crew, links.indptr, links.indices, nodes.sizes, order, eliminated, parts, PARAMETERS.prices
+        space, links.indptr, links.indices, nodes.sizes, order, eliminated, parts, PARAMETERS.prices
     )
     return Tree(nodes, order, table)
 

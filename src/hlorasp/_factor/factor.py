@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._analysis.blocks import Blocks
 from .._analysis.fixed_rows import FixedRows
+from .._analysis.scaled import Scaled
 from .._base.types import Array
 from .._kernels import vectors
 from .._kernels.fronts import Fronts
@@ -140,6 +141,16 @@ class Factor:
     @cached_property
     def _spans(self) -> Spans:
         return Spans(self)
+
+    @staticmethod
+    def of(scaled: Scaled, kind: str, levels: list[Level], pool: Pool) -> Factor:
+        inputs, scale = levels[0].inputs, scaled.scale
+        equations = unknowns = Placement(inputs, pool.take(scale.rows, inputs))
+        if scaled.columns is not None:
+            unknowns = Placement(scaled.columns.places[inputs], pool.take(scale.columns, inputs), scaled.columns.move)
+        elif scale.columns is not scale.rows:
+            unknowns = Placement(inputs, pool.take(scale.columns, inputs))
+        return Factor(scaled.system.team, kind, equations, unknowns, levels, scaled.fixed, scaled.blocks)
 
     def apply(self, b: Array, transposed: bool, pool: Pool) -> Array:
         """Solve with the factor or its transpose. `b` is a contiguous double-precision (rows, k) array."""

@@ -10,8 +10,8 @@ import numpy as np
 from .._base.options import KINDS
 from .._base.types import scalar_of
 from .._factor.choice import FEW_PIVOTS, Choice
-from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
+from .._kernels.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Arithmetic:
     def sides(self) -> int:
         return 2 if KINDS[self.kind] == "general" else 1
 
-    def eliminator(self, crew: Crew, length: int) -> Eliminator:
+    def eliminator(self, space: Workspace, length: int) -> Eliminator:
         """For one thread's fronts, on `length` slots."""
-        eliminator = Eliminator(crew, self.kind, self.definite, self.dtype, self.stored, length, self.tolerated)
+        eliminator = Eliminator(space, self.kind, self.definite, self.dtype, self.stored, length, self.tolerated)
         eliminator.strict = self.strict
         return eliminator

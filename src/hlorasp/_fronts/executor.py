@@ -16,11 +16,11 @@ import numpy as np
 
 from .._base.types import Array
 from .._factor.choice import Imprecise
-from .._kernels.crew import Crew
 from .._kernels.dissection.multifrontal import Eliminator
 from .._kernels.lapack import Breakdown
 from .._kernels.memory import Budget
 from .._kernels.runtime import thread_number
+from .._kernels.workspace import Workspace
 from .._parallel.team import Team
 from .._parallel.threads import Pool
 from .arithmetic import Arithmetic
@@ -56,23 +56,23 @@ class Executor:
         self.counts, self._failure = Counts(), 0
 
     def map(
-        self, work: Callable[[Crew, U], T], tasks: Sequence[U], flops: float = math.inf, edges: Edges | None = None
+        self, work: Callable[[Workspace, U], T], tasks: Sequence[U], flops: float = math.inf, edges: Edges | None = None
     ) -> list[T]:
         """`Pool.map`, with the memory of the thread that runs each task.
 
         All ranks call, so that all hear of a failure after which the factorization is tried again.
         """
-        crews: dict[int, Crew] = defaultdict(partial(Crew, self.budget))
+        spaces: dict[int, Workspace] = defaultdict(partial(Workspace, self.budget))
 
         def run(task: U) -> T:
-            result = work(crew := crews[thread_number()], task)
-            if len(crews) > 1:
-                crew.trim(_KEPT_SCRATCH)
+            result = work(space := spaces[thread_number()], task)
+            if len(spaces) > 1:
+                space.trim(_KEPT_SCRATCH)
             return result
 
         with self._agreeing():
             results = self.pool.map(run, tasks, flops, edges)
-        self.counts.flops += sum(crew.flops for crew in crews.values())
+        self.counts.flops += sum(space.flops for space in spaces.values())
         return results
 
     @contextmanager
@@ -114,18 +114,18 @@ class Executor:
         edges: Edges | None = None,
     ) -> list[list[Chunk]]:  # fmt: skip
         """The same for tasks that eliminate fronts on `length` slots. Returns each one's part of the factor."""
-        eliminators: dict[Crew, Eliminator] = {}
-        faint: dict[Crew, int] = {}
+        eliminators: dict[Workspace, Eliminator] = {}
+        tiny: dict[Workspace, int] = {}
 
-        def run(crew: Crew, task: U) -> list[Chunk]:
-            if crew not in eliminators:
-                eliminators[crew] = self.arithmetic.eliminator(crew, length)
-            work(eliminators[crew], task)
-            if eliminators[crew].tally["faint"]:
-                faint[crew] = eliminators[crew].tally["faint"]
-                if sum(faint.copy().values()) > self.arithmetic.tolerated:
+        def run(space: Workspace, task: U) -> list[Chunk]:
+            if space not in eliminators:
+                eliminators[space] = self.arithmetic.eliminator(space, length)
+            work(eliminators[space], task)
+            if eliminators[space].tally["tiny"]:
+                tiny[space] = eliminators[space].tally["tiny"]
+                if sum(tiny.copy().values()) > self.arithmetic.tolerated:
                     raise Imprecise
-            return eliminators[crew].finish()
+            return eliminators[space].finish()
 
         chunks = self.map(run, tasks, flops, edges)
         for eliminator in eliminators.values():

@@ -58,23 +58,23 @@ class Route:
         level.join, level.inputs = join, np.arange(len(names), dtype=np.int32)
         self._slots, self.names = carried.astype(np.int32), names[carried]
 
-    def visit_keepers(self, front: SharedFront, chunks: list[list[Chunk]], names: Array, group: range) -> None:
-        """Add a level for each keeper, which hands the vector on to the next."""
+    def visit_owners(self, front: SharedFront, chunks: list[list[Chunk]], names: Array, group: range) -> None:
+        """Add a level for each owner, which hands the vector on to the next."""
         rank = self._team.rank
-        keepers = front.keepers or [rank]  # without pivots, the summands stay where they are
-        for before, keeper in zip([None, *keepers], keepers, strict=False):
-            own = _NONE if keeper != rank else names if front.keepers else self.names
+        owners = front.owners or [rank]  # without pivots, the summands stay where they are
+        for before, owner in zip([None, *owners], owners, strict=False):
+            own = _NONE if owner != rank else names if front.owners else self.names
             slots, counts = np.arange(len(own)), rank == group.start and before is None
-            level = PendingLevel(_NONE, slots, [], [], int(counts), _NONE, "shared", opens=keeper != keepers[-1])
-            if keeper == rank and front.keepers:
+            level = PendingLevel(_NONE, slots, [], [], int(counts), _NONE, "shared", opens=owner != owners[-1])
+            if owner == rank and front.owners:
                 level.outputs, level.fronts, slots = np.delete(slots, front.eliminated), [chunks], front.left
-            pair = group if before is None else range(before, keeper + 1, keeper - before)
+            pair = group if before is None else range(before, owner + 1, owner - before)
             with self._team.among(pair if rank in pair else range(rank, rank + 1)):
-                self.enter(level, self.join_to(own, np.full(len(self.names), keeper)), own, slots)
+                self.enter(level, self.join_to(own, np.full(len(self.names), owner)), own, slots)
             self._log.add(level)
 
     def align(self) -> None:
-        """Give all ranks as many levels, although fronts of one depth may differ in their numbers of keepers."""
+        """Give all ranks as many levels, although fronts of one depth may differ in their numbers of owners."""
         levels = self._log.levels
         ends = np.flatnonzero([not level.opens for level in levels]) + 1
         starts = np.append(0, ends[:-1])

@@ -22,7 +22,7 @@ from .iteration import Request
 from .krylov import METHODS
 from .operator import Operator
 from .parameters import FIRST_VERDICT
-from .workspace import plan_workspace
+from .widths import plan_widths
 
 DEFAULT_MAXITER = 1000
 DEFAULT_RTOL = {"f": 1e-5, "d": 1e-10}
@@ -145,7 +145,7 @@ def _request(factored: Factored, problem: Problem, method: str) -> Request:
     maxiter = DEFAULT_MAXITER if problem.maxiter is None else problem.maxiter
     # Null pivots of a truncated or single-precision factor say little about the matrix.
     singular = factored.exact and stats.null_pivots > 0
-    workspace = plan_workspace(factored, chosen)
+    workspace = plan_widths(factored, chosen)
     return Request(problem.rtol, maxiter, chosen, method == "auto", factored.exact, singular, *workspace)
 
 

@@ -10,7 +10,7 @@ A row of Z is an unknown and a column is an equation. The arithmetic has the pre
 cimport cython
 from libc.stdint cimport int64_t
 
-from .crew cimport Crew
+from .workspace cimport Workspace
 from .dense cimport flush_subnormals, restore_mode
 from .lapack cimport gemm, gemm_onto, solve_from_right
 from .layout cimport FrontHeader, front_values
@@ -191,16 +191,16 @@ cdef int invert_front(Arena* arena, Kind kind, const FrontHeader* h, const scala
 cdef class Inverter:
     """One thread's way down a level. It holds on to the square of the front that it inverted last."""
 
-    cdef Crew crew
+    cdef Workspace space
     cdef Inversion level
     cdef int front
     cdef const int* names[2]    # the slots of that square's rows, and of its first `moved` columns
     cdef int* places[2]         # of each slot among its rows, and among its columns
 
-    def __cinit__(self, Crew crew not None, Inversion level not None):
-        self.crew, self.level, self.front = crew, level, -1
+    def __cinit__(self, Workspace space not None, Inversion level not None):
+        self.space, self.level, self.front = space, level, -1
         for side in range(2):
-            self.places[side] = <int*>take(&crew.lasting, level.length, sizeof(int))
+            self.places[side] = <int*>take(&space.lasting, level.length, sizeof(int))
 
     cdef void hold(self, int f) noexcept nogil:
         cdef const FrontHeader* h = self.level.headers + f
@@ -217,7 +217,7 @@ cdef class Inverter:
     cdef const int* locate(self, int side, int64_t count, const int* slots) except NULL nogil:
         """The rows, or the columns, that these slots have in the square."""
         cdef const FrontHeader* h = self.level.headers + self.front
-        cdef int* found = <int*>take(&self.crew.scratch, count + 1, sizeof(int))
+        cdef int* found = <int*>take(&self.space.scratch, count + 1, sizeof(int))
         cdef int64_t i
         for i in range(count):
             found[i] = self.places[side][slots[i]]
@@ -243,7 +243,7 @@ cdef class Inverter:
                 for f in range(last - 1, first - 1, -1):
                     at -= front_values(self.level.headers + f, sides_of(self.level.kind))
                     self.hold(f)
-                    invert_front(&self.crew.scratch, self.level.kind, self.level.headers + f, at,
+                    invert_front(&self.space.scratch, self.level.kind, self.level.headers + f, at,
                                  <scalar*>self.level.open(f))
                     hand_down(self, self.level, f, <scalar*>self.level.squares[f])
         finally:
@@ -275,6 +275,6 @@ cdef int hand_down(Inverter self, Inversion level, int f, const scalar* z) excep
         outer, boundary = h.size - h.pivots, &level.slots[level.starts[child] + h.pivots]
         gather(z, n, outer, self.locate(0, outer, boundary), outer, self.locate(1, outer, boundary),
                column(<scalar*>level.open(child), h.size, h.pivots) + h.pivots, h.size)
-        attend(&self.crew.scratch, 20.0 * outer * outer)
+        attend(&self.space.scratch, 20.0 * outer * outer)
         child = level.sibling[child]
     return 0

@@ -47,14 +47,14 @@ def factor(
     repairs, clusters = account.total("repairs"), account.total("clusters")
     if doubtful and options.kind == "auto" and repairs > FEW_PIVOTS + PARAMETERS.hopeless_repairs * clusters:
         raise Indefinite
-    result = scaled.factor(settings.kind, hierarchy.finish(), pool)
+    result = Factor.of(scaled, settings.kind, hierarchy.finish(), pool)
     if doubtful and account.total("repairs") and _is_indefinite(scaled, result, settings, pool):
         hierarchy.settings = settings = replace(settings, kind=refuse_if_claimed(options))
         hierarchy.matrix = account.take_back_repairs()
         if hierarchy.matrix is None:
             raise Indefinite
         del hierarchy.plans[len(account.entries) + 1 :]
-        result = scaled.factor(settings.kind, hierarchy.finish(), pool)
+        result = Factor.of(scaled, settings.kind, hierarchy.finish(), pool)
     if settings.single and options.precision == "auto" and account.total("null_pivots") > FEW_PIVOTS:
         raise Imprecise
     return result, summarize(hierarchy, scaled.system.team), tuple(hierarchy.plans)

@@ -89,4 +89,4 @@ def factor(scaled: Scaled, budget: Budget, pool: Pool) -> tuple[Factor, Stats]:
         levels=(LevelStats(unknowns, unknowns, 0.0, 0, entries, nbytes, 0.0),),
         processes=tuple(ProcessStats(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0, own, 2 * own) for own in counts),
     )
-    return scaled.factor(scaled.kind, [level], pool), stats
+    return Factor.of(scaled, scaled.kind, [level], pool), stats

@@ -24,7 +24,7 @@ from .parameters import PARAMETERS
 from .plan import Plan
 from .settings import Rule
 from .slots import assign_slots
-from .task import Eliminator, Storage
+from .storage import Storage, Writer
 
 _BATCH = 4096  # unknowns between two progress reports, and two looks at the mail
 _FILLER = 16  # clusters between two looks at the mail, while it is awaited
@@ -47,7 +47,7 @@ class Elimination:
         self._store = Store(budget, kind, slots.clusters, slots.nodes, matrix, self._weights, self._modes)
         self._sides, self._dtype = len(matrix.values), matrix.values[0].dtype
         storage = Storage(kind, self._dtype, slots.length, slots.clusters.size, rule, budget)
-        self._eliminators: dict[int, Eliminator] = defaultdict(partial(Eliminator, self._store, storage))  # by thread
+        self._writers: dict[int, Writer] = defaultdict(partial(Writer, self._store, storage))  # by thread
         self._runs: list[list[list[Sweeper]]] = [[[] for _ in phase.regions.starts[1:]] for phase in plan.phases]
         self._left = [np.diff(phase.regions.starts).tolist() for phase in plan.phases]  # clusters of each region
         self._done = 0
@@ -56,16 +56,16 @@ class Elimination:
         self._own = plan.place[: plan.graph.count]
 
     @property
-    def _own_thread(self) -> Eliminator:
-        return self._eliminators[thread_number()]
+    def _own_thread(self) -> Writer:
+        return self._writers[thread_number()]
 
     @property
     def tally(self) -> Array:
-        return sum((one.tally for one in self._eliminators.values()), np.zeros(3, np.int64))
+        return sum((one.tally for one in self._writers.values()), np.zeros(3, np.int64))
 
     @property
     def flops(self) -> float:
-        return sum(one.worker.flops for one in self._eliminators.values())
+        return sum(one.worker.flops for one in self._writers.values())
 
     def process(self, phase: int, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Eliminate what is left of a phase. The calling thread calls `meanwhile` every few milliseconds."""
@@ -109,8 +109,8 @@ class Elimination:
         return ranges(self._slots.clusters.start[self._own], self.coarse_sizes())
 
     def finished_level(self) -> Level:
-        for eliminator in self._eliminators.values():
-            eliminator.close_chunk()
+        for writer in self._writers.values():
+            writer.close_chunk()
         phases = [
             [runs[first:last] for first, last in pairwise(phase.regions.waves)]
             for phase, runs in zip(self.plan.phases, self._runs, strict=True)
@@ -164,4 +164,4 @@ class Elimination:
 
     def close(self) -> None:
         """Free the block store now, even if a traceback still refers to this object."""
-        del self._eliminators, self._store, self._runs
+        del self._writers, self._store, self._runs

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._analysis import clusters
 from .._base.types import Array, inverse_of, starts_of
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import LARGEST_INDEX, Numbering, Rows
 from .._parallel.threads import Pool
+from .._partition import clusters
 from .account import Totals
 from .edges import with_diagonals
 from .metis_clusters import by_metis

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis.clusters import Adjacency, by_matching, contract
 from .._base.types import Array, inverse_of
 from .._kernels import graph as kernels
 from .._kernels.lorasp import cluster_graph
 from .._parallel.threads import Pool
+from .._partition.clusters import Adjacency, by_matching, contract
 from .._partition.metis import metis_parts
 
 _MOST_WORK = 250_000  # for one call of METIS, which then takes about 0.3 s

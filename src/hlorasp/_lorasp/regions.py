@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis.clusters import Adjacency, by_matching
 from .._base.types import Array, inverse_of
 from .._kernels import graph as graph_kernels
 from .._kernels.lorasp import cluster_graph as kernels
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
+from .._partition.clusters import Adjacency, by_matching
 from .parameters import PARAMETERS
 
 _NONE = np.zeros(0, np.int64)

@@ -8,11 +8,11 @@ from .._base.options import KINDS
 from .._base.types import Array, ranges, starts_of
 from .._factor.choice import Imprecise
 from .._factor.factor import Level
+from .._fronts.contribution import Contribution, Piece, assemble
 from .._fronts.executor import Executor
 from .._fronts.levels import LevelLog
 from .._fronts.route import Route
 from .._fronts.shared import SharedFront
-from .._fronts.sheet import Piece, Sheet, assemble
 from .._kernels.dissection.multifrontal import Eliminator
 from .matrix import LevelMatrix
 
@@ -25,7 +25,7 @@ def eliminate_together(
     offsets, everyone = team.offsets(len(below.outputs)), range(team.size)
     names, starts = np.arange(offsets[-1]), offsets[team.rank] + starts_of(matrix.sizes)
     front = SharedFront(len(names), len(names), everyone, executor, log)
-    piece = assemble(Sheet(names, _pieces(matrix, starts, executor)), names, front.layout, executor)
+    piece = assemble(Contribution(names, _pieces(matrix, starts, executor)), names, front.layout, executor)
 
     def work(eliminator: Eliminator, _: None) -> None:
         front.eliminate(eliminator, piece)
@@ -36,7 +36,7 @@ def eliminate_together(
         return None
     if executor.arithmetic.definite and team.any(executor.counts.negative or executor.counts.repairs):
         return None
-    Route(team, log, names[starts[0] : starts[-1]], below.outputs).visit_keepers(front, chunks, names, everyone)
+    Route(team, log, names[starts[0] : starts[-1]], below.outputs).visit_owners(front, chunks, names, everyone)
     return [level.finished(kind) for level in log.levels]
 
 

@@ -12,15 +12,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._analysis.clusters import Adjacency
 from .._base.types import Array, ranges, starts_of
-from .._dissection.parameters import Effort
-from .._kernels.crew import Crew
 from .._kernels.dissection.separators import Bisector
 from .._kernels.memory import Budget
 from .._kernels.partition import shorten_cut
+from .._kernels.workspace import Workspace
 from .._parallel.halo import Halo
 from .._parallel.team import Team
+from .clusters import Adjacency
+from .effort import Effort
 from .regions import Graph
 
 _WIDTH = 2  # nodes on each side of an interface
@@ -55,7 +55,7 @@ def thin(band: Band) -> Array:
     sizes[:_ANCHORS] = half + band.excess - weights[0], half - band.excess - weights[1]
     heaviest = (half + band.tolerance + weights[2] / 2) / sizes.sum()
     effort = Effort(patience=_PATIENCE, passes=10, heaviest=heaviest)
-    Bisector(Crew(Budget()), [(links.indptr, links.indices, None)], sizes).improve(side, effort)
+    Bisector(Workspace(Budget()), [(links.indptr, links.indices, None)], sizes).improve(side, effort)
     return np.asarray(side == 1)
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._analysis.clusters import Adjacency, contract, typical_size
 from .._base.types import Array
 from .._kernels import graph as kernels
 from .._kernels.partition import shorten_cut
 from .._parallel.threads import Pool
+from .clusters import Adjacency, contract, typical_size
 
 _COARSEST = 60  # nodes, where the first cuts are grown
 _SEEDS = 4

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._analysis.clusters import Adjacency
 from .._base.types import Array
 from .bisection import recursive_bisection
+from .clusters import Adjacency
 
 
 def metis_parts(indptr: Array, indices: Array, parts: int, sizes: Array, links: Array) -> Array:

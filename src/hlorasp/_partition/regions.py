@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._analysis.clusters import BLOCK_SIZES, Adjacency
 from .._base.types import Array, ranges, starts_of
 from .._kernels.graph import contract, group, pattern_keys
 from .._kernels.partition import heaviest_labels
 from .._parallel.halo import Halo, owners_of
 from .._parallel.rows import Rows
+from .clusters import BLOCK_SIZES, Adjacency
 
 _SOWINGS = (1, 3), (3, 2)  # the density of the seeds, and the rounds of growth from them
 _SAMPLES = 100

@@ -6,13 +6,13 @@ bisection, and the interfaces are refined on the way back.
 
 import numpy as np
 
-from .._analysis.clusters import Adjacency, find_hubs
 from .._base.types import Array
 from .._parallel.halo import Halo
 from .._parallel.rows import Rows, send_to_owners
 from .._parallel.threads import Pool
 from . import bands
 from .bisection import recursive_bisection
+from .clusters import Adjacency, find_hubs
 from .partners import reunited
 from .regions import Graph, grow_regions, merge, mesh_nodes
 

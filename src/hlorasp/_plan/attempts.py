@@ -12,7 +12,6 @@ from typing import TypeVar
 import numpy as np
 
 from .._analysis.scaled import Scaled, Shape, refuse_if_claimed
-from .._analysis.stability import is_stable
 from .._base.errors import HloraspError
 from .._base.options import Options
 from .._base.progress import Progress
@@ -24,6 +23,7 @@ from .._dissection import build as dissection
 from .._factor.choice import DIAGONAL, Choice, Hopeless, Imprecise, Indefinite, Unstable
 from .._factor.factor import Factor
 from .._factor.factored import Discarded, Factored, Symbolic
+from .._factor.stability import is_stable
 from .._iterate.parameters import FIRST_VERDICT
 from .._iterate.system import DEFAULT_MAXITER, Problem, iterate, trial_problem
 from .._kernels.lapack import Breakdown

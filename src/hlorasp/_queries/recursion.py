@@ -19,12 +19,12 @@ from .._base.options import KINDS
 from .._base.types import Array, inverse_of, starts_of
 from .._factor.factor import Factor, Level, Run
 from .._factor.spans import without_ghosts
-from .._kernels.crew import Crew
 from .._kernels.dissection.symbolic import first_in_common
 from .._kernels.fronts import Fronts
 from .._kernels.inversion import NO_FRONT, Inversion, Inverter, find_parents
 from .._kernels.memory import Budget
 from .._kernels.sweep import Sweeper
+from .._kernels.workspace import Workspace
 from .._parallel.threads import Pool
 from .blocks import Block, Transforms, Wanted
 
@@ -148,7 +148,7 @@ class _Step:
         cuts = np.array(sorted({*self._read, *(front + 1 for front in self._given)}), np.int64)
 
         def work(task: Sequence[Run]) -> None:
-            inverter = Inverter(Crew(budget), inversion)
+            inverter = Inverter(Workspace(budget), inversion)
             for run in reversed(task):
                 if isinstance(run, Fronts):
                     self._invert_run(inverter, run, int(firsts[run]), cuts)

@@ -10,7 +10,7 @@ from .._base.progress import Progress
 from .._base.types import Array
 from .._factor.factor import Factor
 from .._factor.factored import Factored
-from .._iterate.workspace import spare_vectors
+from .._iterate.widths import spare_vectors
 from .._parallel.threads import Pool
 from .factors import Factory
 from .lanczos import Lanczos, TooSlow, Whitened, definite_factor, require_definite

@@ -10,7 +10,6 @@ from scipy.linalg import lapack, lu_solve
 
 from .._analysis.scaled import Scaled
 from .._analysis.scaling import Scaling
-from .._analysis.stability import is_solution, probe
 from .._base.errors import HloraspError, SingularMatrixError
 from .._base.options import KINDS, Options
 from .._base.types import Array, Matrix, inverse_of
@@ -20,12 +19,13 @@ from .._dissection.ordering import by_dissection, find_nodes
 from .._dissection.tree import make_tree
 from .._factor.choice import Choice
 from .._factor.factor import Factor
+from .._factor.stability import is_solution, probe
 from .._fronts.arithmetic import Arithmetic
 from .._fronts.executor import Executor
 from .._fronts.levels import LevelLog
-from .._kernels.crew import Crew
 from .._kernels.dissection.interfaces import write_dense
 from .._kernels.memory import Budget
+from .._kernels.workspace import Workspace
 from .._parallel.resources import resources
 from .._parallel.rows import Rows
 from .._parallel.team import Team
@@ -124,7 +124,7 @@ def _eliminate(scaled: Scaled, kept: Array, executor: Executor, log: LevelLog) -
     """
     nodes = find_nodes(scaled.pattern(), executor.pool, kept, scaled.mates)
     order = by_dissection(nodes, executor.budget, executor.pool).order
-    tree = make_tree(nodes, order, len(order) - len(kept), Crew(executor.budget))
+    tree = make_tree(nodes, order, len(order) - len(kept), Workspace(executor.budget))
     (subdomain,) = eliminate_interiors(tree, np.array([len(order) - len(kept)]), scaled, executor, log)
     slots, delayed = log.levels[0].outputs[subdomain.slots], subdomain.delayed
     F = np.empty((len(slots), len(slots)), executor.arithmetic.dtype, order="F")
@@ -133,7 +133,7 @@ def _eliminate(scaled: Scaled, kept: Array, executor: Executor, log: LevelLog) -
     getrf = lapack.zgetrf if F.dtype.kind == "c" else lapack.dgetrf  # unlike lu_factor, it does not warn
     pivots = getrf(F[:delayed, :delayed])[:2] if delayed else None
     kind = KINDS[executor.arithmetic.kind]
-    factor = scaled.factor(kind, [log.levels[0].finished(kind)], executor.pool)
+    factor = Factor.of(scaled, kind, [log.levels[0].finished(kind)], executor.pool)
     if not _is_stable(scaled, factor, slots, executor):
         return None
     _require_regular(scaled, factor, executor, slots[:delayed], slots[delayed:], pivots)

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.types import Array, ranges
+from ..._fronts.contribution import Contribution, Layout, assemble
 from ..._fronts.executor import Executor
 from ..._fronts.groups import common_depth, grid_of, height
 from ..._fronts.parameters import PARAMETERS as FRONTS
 from ..._fronts.route import Roster, find
-from ..._fronts.sheet import Layout, Sheet, assemble
 from ..._kernels.dissection.subdomain import Subdomain
 from ..._parallel.halo import Halo, by_rank
 from ..._parallel.team import Team
@@ -38,9 +38,17 @@ class Directory:
 
 
 def shared_interface(
-    subdomains: list[Subdomain | Sheet], turns: Array, roster: Roster, offsets: Array, group: range, executor: Executor
+    subdomains: list[Subdomain | Contribution],
+    turns: Array,
+    roster: Roster,
+    offsets: Array,
+    group: range,
+    executor: Executor,
 ) -> tuple[Interface, Array]:
-    """The interface of a rank's subdomains, or of a group's sheet, which this sorts. Also the owner of each cluster."""
+    """The interface of a rank's subdomains, or of a group's contribution block, which this sorts.
+
+    Also the owner of each cluster.
+    """
     team, (low, high) = executor.team, roster.spans.T
     shared = (low < group.start) | (high >= group.stop)
     directory = Directory(team, offsets, roster.names, shared, group)
@@ -57,8 +65,11 @@ def shared_interface(
     owners = directory.sum(owners)[leaders]
 
     involved, tiles = np.ones(len(owners), bool), None
-    if isinstance(sheet := subdomains[0], Sheet):
-        (interface, involved), tiles = _sort_sheet(sheet, interface, group, executor), Tiles(executor.arithmetic.kind)
+    if isinstance(contribution := subdomains[0], Contribution):
+        (interface, involved), tiles = (
+            _sort_block(contribution, interface, group, executor),
+            Tiles(executor.arithmetic.kind),
+        )
     every, with_blocks = (_lists(team, keys, owners, some) for some in (np.ones_like(involved), involved))
     sharing = Sharing(
         np.flatnonzero(owners == team.rank), _link(team, *every, np.arange(len(owners) + 1)),
@@ -67,14 +78,16 @@ def shared_interface(
     return replace(interface, sharing=sharing), owners
 
 
-def _sort_sheet(sheet: Sheet, interface: Interface, group: range, executor: Executor) -> tuple[Interface, Array]:
+def _sort_block(
+    contribution: Contribution, interface: Interface, group: range, executor: Executor
+) -> tuple[Interface, Array]:
     """Deal whole clusters, the largest first. Also returns which clusters this rank has tiles of."""
-    count, sizes = len(sheet.slots), interface.sizes
+    count, sizes = len(contribution.slots), interface.sizes
     grid = grid_of(group, min(PARAMETERS.compressing_ranks, count * count // FRONTS.least_piece))
     lines = np.array([_deal(sizes, length) for length in grid.shape])
     layout = Layout(grid, np.repeat(lines, sizes, axis=1))
-    sheet.pieces = [assemble(sheet, interface.sides[0].slots, layout, executor)]
-    sheet.slots = slots = np.arange(count, dtype=np.int32)
+    contribution.pieces = [assemble(contribution, interface.sides[0].slots, layout, executor)]
+    contribution.slots = slots = np.arange(count, dtype=np.int32)
     rows, columns = lines == np.array(layout.place_of(executor.team.rank))[:, None]
     involved = (rows & (np.cumsum(columns) > 0)) | (columns & (np.cumsum(rows[::-1])[::-1] > 0))
     return replace(interface, sides=[Side(slots, slots, slots, np.arange(len(sizes)))]), involved

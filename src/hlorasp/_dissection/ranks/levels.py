@@ -9,15 +9,15 @@ import numpy as np
 from ..._analysis.scaled import Scaled
 from ..._base.types import Array, inverse_of, ranges
 from ..._factor.choice import Choice
+from ..._fronts.contribution import Contribution, assemble
 from ..._fronts.executor import Executor
 from ..._fronts.groups import common_depth, groups_at, height, own_group
 from ..._fronts.levels import Chunk, LevelLog, PendingLevel
 from ..._fronts.route import Roster, Route, find
 from ..._fronts.shared import SharedFront
-from ..._fronts.sheet import Sheet, assemble
-from ..._kernels.crew import Crew
 from ..._kernels.dissection.multifrontal import Eliminator
 from ..._kernels.memory import return_free_pages
+from ..._kernels.workspace import Workspace
 from ..._parallel.team import Team
 from ..analysis import Dissection
 from ..bottom import eliminate_interiors, renumber
@@ -87,9 +87,9 @@ def _compression_pays(top: Top, size: int, depth: int, team: Team) -> bool:
 
 
 class _Climb:
-    """This rank's subdomains, or its group's sheet, from level to level."""
+    """This rank's subdomains, or its group's contribution block, from level to level."""
 
-    _subdomains: list[Any]  # of the kernels, or one sheet
+    _subdomains: list[Any]  # of the kernels, or one contribution block
     _roster: Roster
 
     def __init__(self, scaled: Scaled, eps: float, executor: Executor, log: LevelLog) -> None:
@@ -108,7 +108,7 @@ class _Climb:
         executor, log, share = self._executor, self._log, top.share
         tree, ends, joined = dissection.tree, None, _NONE
         if self._eps:
-            tree, ends, joined = dissection.subdomains(largest, Crew(executor.budget))
+            tree, ends, joined = dissection.subdomains(largest, Workspace(executor.budget))
         matrix = top.take_matrix(self._scaled, tree)
         roster = Roster(share.names, share.spans, None if modes is None else share.halo.pull(modes)).take(tree.order)
         join = self.route.join_to(roster.names, share.first_holders)
@@ -147,19 +147,19 @@ class _Climb:
         self._roster = roster.take(left)
 
     def merge(self, half: range, group: range) -> None:
-        """Sum the sheets of the group's halves, and eliminate what no other group holds."""
-        executor, sheet = self._executor, Sheet.of(self._subdomains.pop())
+        """Sum the contribution blocks of the group's halves, and eliminate what no other group holds."""
+        executor, contribution = self._executor, Contribution.of(self._subdomains.pop())
         roster = self._with_other_half(half, group)
-        positions = find(roster.names, self._roster.names)[sheet.slots]
+        positions = find(roster.names, self._roster.names)[contribution.slots]
         inner = (roster.spans[:, 0] >= group.start) & (roster.spans[:, 1] < group.stop)
         front = SharedFront(len(inner), int(inner.sum()), group, executor, self._log)
-        piece = assemble(sheet, positions, front.layout, executor)
+        piece = assemble(contribution, positions, front.layout, executor)
 
         def work(eliminator: Eliminator, _: None) -> None:
             self._subdomains.append(front.eliminate(eliminator, piece))
 
         chunks = executor.eliminate(work, [None], len(inner))
-        self.route.visit_keepers(front, chunks, roster.names, group)
+        self.route.visit_owners(front, chunks, roster.names, group)
         self._roster = roster.take(renumber(self._subdomains))
 
     def _with_other_half(self, half: range, group: range) -> Roster:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from ..._analysis.clusters import Adjacency
 from ..._base.types import Array, inverse_of
 from ..._fronts.groups import deliver, groups_at, height
 from ..._parallel.rows import Numbering
 from ..._partition.bisection import recursive_bisection
+from ..._partition.clusters import Adjacency
 from ..tree import front_flops
 
 _GAIN = 0.7  # the blocks move if that cuts the work above them to this share

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._analysis import clusters
-from ..._analysis.clusters import Adjacency
 from ..._base.types import Array, ranges, starts_of
 from ..._fronts.groups import common_depth, deliver, groups_at, height
-from ..._kernels.crew import Crew
 from ..._kernels.dissection.separators import Bisector
 from ..._kernels.memory import Budget
+from ..._kernels.workspace import Workspace
 from ..._parallel.halo import owners_of
 from ..._parallel.rows import Numbering, Rows
 from ..._parallel.threads import Pool
+from ..._partition import clusters
+from ..._partition.clusters import Adjacency
 from ..ordering import coarsen
 from ..parameters import PARAMETERS
 from .places import place_of_block
@@ -107,7 +107,7 @@ def _bisect(graph: _Graph, depth: int, budget: Budget, pool: Pool) -> None:
     found = np.zeros(0, np.uint8)
     if len(table):
         halves = weights[first[team.rank] : team.rank], weights[team.rank : last[team.rank]]
-        found = _lightest_separator(table, neighbours, halves, Crew(budget), pool)
+        found = _lightest_separator(table, neighbours, halves, Workspace(budget), pool)
     numbering = graph.rows.numbering
     changed = np.column_stack([table[:, 0], found])[found != table[:, 2]]
     names, found = deliver(team, owners_of(numbering.offsets, changed[:, 0]), changed)[0].T
@@ -129,7 +129,9 @@ def _send_band(graph: _Graph, nodes: Array, leaders: Array, sides: Array, band: 
     return table, deliver(rows.team, np.repeat(leaders, degrees), np.where(band, names, -1)[neighbours[free]])[0]
 
 
-def _lightest_separator(table: Array, neighbours: Array, halves: tuple[Array, Array], crew: Crew, pool: Pool) -> Array:
+def _lightest_separator(
+    table: Array, neighbours: Array, halves: tuple[Array, Array], space: Workspace, pool: Pool
+) -> Array:
     """The side of each node of a band. `halves` holds the unknowns of each rank on either side.
 
     Two more nodes stand for all that lies beyond. They are too heavy to move, and differ by what keeps the halves in
@@ -146,7 +148,7 @@ def _lightest_separator(table: Array, neighbours: Array, halves: tuple[Array, Ar
     sides[min(rims, key=lambda rim: sizes[rim].sum())] = _SEPARATOR
     allowed = (PARAMETERS.imbalance * total - sizes[sides == _SEPARATOR].sum() / 2) / sizes.sum()
     layers = coarsen(Adjacency(links.indptr.astype(np.int64), links.indices.astype(np.int32), None), sizes, pool)
-    Bisector(crew, layers, sizes).improve(sides, PARAMETERS.band_effort._replace(heaviest=0.5 + max(allowed, 0)))
+    Bisector(space, layers, sizes).improve(sides, PARAMETERS.band_effort._replace(heaviest=0.5 + max(allowed, 0)))
     return sides[:count]
 
 

@@ -1,8 +1,8 @@
 from ..._base.types import Array
-from ..crew import Crew
+from ..workspace import Workspace
 
 def normalize_blocks(
-    crew: Crew,
+    space: Workspace,
     kind: int,
     clusters: Array,
     sizes: Array,
@@ -12,5 +12,7 @@ def normalize_blocks(
     right: Array,
     floor: float,
 ) -> Array: ...
-def eigenvalues_in_place(crew: Crew, a: Array) -> Array: ...
-def decouple(crew: Crew, kind: int, block: Array, left: Array, right: Array, coarse: int, threshold: float) -> int: ...
+def eigenvalues_in_place(space: Workspace, a: Array) -> Array: ...
+def decouple(
+    space: Workspace, kind: int, block: Array, left: Array, right: Array, coarse: int, threshold: float
+) -> int: ...

@@ -3,7 +3,7 @@
 from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..dense cimport column_squares, require_finite
 from ..lapack cimport eigh
 from ..memory cimport Arena, rewind, take
@@ -34,7 +34,7 @@ cdef int normalize(Arena* arena, Kind kind, int n, const scalar* block, scalar* 
     return False
 
 
-def normalize_blocks(Crew crew not None, int kind, const int64_t[::1] clusters, const int64_t[::1] sizes,
+def normalize_blocks(Workspace space not None, int kind, const int64_t[::1] clusters, const int64_t[::1] sizes,
                      const int64_t[::1] offsets, scalar[::1] blocks, scalar[::1] left, scalar[::1] right, double floor):
     """S0 and S1 with S0 D S1^T = signs, for the clusters' diagonal blocks D. Pivots below `floor` count as that.
 
@@ -45,28 +45,28 @@ def normalize_blocks(Crew crew not None, int kind, const int64_t[::1] clusters, 
     cdef int64_t i, at
     with nogil:
         for i in range(clusters.shape[0]):
-            rewind(&crew.scratch)
+            rewind(&space.scratch)
             at = offsets[clusters[i]]
-            definite[i] = normalize(&crew.scratch, <Kind>kind, sizes[clusters[i]], &blocks[at], &left[at], &right[at],
+            definite[i] = normalize(&space.scratch, <Kind>kind, sizes[clusters[i]], &blocks[at], &left[at], &right[at],
                                     floor)
     return result
 
 
-def eigenvalues_in_place(Crew crew not None, scalar[::1, :] a):
+def eigenvalues_in_place(Workspace space not None, scalar[::1, :] a):
     """Ascending, of a Hermitian block given by its lower triangle. The block becomes the eigenvectors."""
     result = np.empty(a.shape[0])
     cdef double[::1] values = result
     cdef double norm
     with nogil:
-        rewind(&crew.scratch)
+        rewind(&space.scratch)
         column_squares(a.shape[0] * a.shape[0], 1, &a[0, 0], 0, &norm)
         require_finite(norm)
-        eigh(&crew.scratch, a.shape[0], &a[0, 0], &values[0])
+        eigh(&space.scratch, a.shape[0], &a[0, 0], &values[0])
     return result
 
 
-def decouple(Crew crew not None, int kind, scalar[::1, :] block, scalar[::1, :] left, scalar[::1, :] right, int coarse,
-             double threshold):
+def decouple(Workspace space not None, int kind, scalar[::1, :] block, scalar[::1, :] left, scalar[::1, :] right,
+             int coarse, double threshold):
     """Eliminate the pivots of at least `threshold` behind the first `coarse`, keeping block = left D right^T.
 
     Afterwards the block is a leading one, whose size this returns, followed by signs.
@@ -77,6 +77,6 @@ def decouple(Crew crew not None, int kind, scalar[::1, :] block, scalar[::1, :] 
     reduction.transform[0], reduction.transform[1] = &left[0, 0], &right[0, 0] if kind == GENERAL else &left[0, 0]
     first[0] = first[1] = coarse
     with nogil:
-        rewind(&crew.scratch)
-        coarse = diagonalize(&crew.scratch, &reduction, first, threshold, &block[0, 0])
+        rewind(&space.scratch)
+        coarse = diagonalize(&space.scratch, &reduction, first, threshold, &block[0, 0])
     return coarse

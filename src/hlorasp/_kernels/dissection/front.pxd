@@ -1,4 +1,4 @@
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..scalars cimport Kind, scalar
 from .lower cimport Lower
 
@@ -8,7 +8,7 @@ cdef struct Tally:
     int repairs         # negative pivots within rounding, made positive
     int delayed
     int null
-    int faint           # pivots within a few digits of rounding
+    int tiny           # pivots within a few digits of rounding
     double lowest       # pivot of a Hermitian matrix
 
 
@@ -27,5 +27,6 @@ cdef struct Front:
     Tally* tally
 
 
-cdef int factor_panel(Crew crew, Front* f, const scalar* tag) except -1 nogil
-cdef int schur_complement(Crew crew, const Front* f, int pivots, const Lower* out, const scalar* tag) except -1 nogil
+cdef int factor_panel(Workspace space, Front* f, const scalar* tag) except -1 nogil
+cdef int schur_complement(Workspace space, const Front* f, int pivots, const Lower* out,
+                          const scalar* tag) except -1 nogil

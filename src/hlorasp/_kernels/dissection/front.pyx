@@ -1,6 +1,6 @@
 """The partial factorization F = L D U of a front, with threshold pivoting. U is L^H or L^T unless F is general."""
 
-from ..crew cimport Crew, share
+from ..workspace cimport Workspace, share
 from ..dense cimport Product, is_small, require_finite, simd, subtract_outer
 from ..lapack cimport gemm_onto, largest, scale
 from ..memory cimport Arena, spend, take
@@ -19,7 +19,7 @@ cdef enum:
 cdef double THRESHOLD = 0.05    # a pivot's least share of its column, and of its row
 cdef double STRICT = 0.45       # the same after an unstable factor; from a half on, a matrix may have no such pivot
 cdef double HARMLESS = 4        # an update of the equilibrated matrix that needs no look at the pivot's row
-cdef double FAINT = 16          # times the null threshold
+cdef double TINY = 16          # times the null threshold
 
 
 cdef inline scalar* entries(const Front* f, int side, int j, const scalar* tag) noexcept nogil:
@@ -115,14 +115,14 @@ cdef int update_job(const void* context, int index, Arena* arena) except -1 nogi
     return update_tile(u, index, arena, <complex128*>NULL)
 
 
-cdef int update(Crew crew, Update u) except -1 nogil:
+cdef int update(Workspace space, Update u) except -1 nogil:
     if u.first == u.last or u.first_pivot == u.last_pivot:
         return 0
     cdef int jobs = ((u.last - 1 - u.shift) // TILE - (u.first - u.shift) // TILE + 1) * sides_of(u.front.kind)
     cdef double rows = u.front.panel.size - (u.first + u.last) / 2.0
     cdef double flops = 2 * rows * (u.last - u.first) * (u.last_pivot - u.first_pivot) * (1 if u.target.real else 4)
     u.bands = (u.front.panel.size - u.first + BAND - 1) // BAND
-    return share(crew, update_job, &u, jobs * u.bands, flops)
+    return share(space, update_job, &u, jobs * u.bands, flops)
 
 
 cdef void swap_both(Front* f, int i, int j, const scalar* tag) noexcept nogil:
@@ -189,7 +189,7 @@ cdef void eliminate_one(Front* f, int k, int last, scalar* work) noexcept nogil:
         pivot = <scalar>real_part(pivot)
         f.tally.negative += real_part(pivot) < 0
         f.tally.lowest = min(f.tally.lowest, real_part(pivot))
-    f.tally.faint += magnitude(pivot) < FAINT * null_threshold(work)
+    f.tally.tiny += magnitude(pivot) < TINY * null_threshold(work)
     (<scalar*>f.diagonal)[k], (<scalar*>f.beside)[k] = pivot, 0
     for side in range(sides_of(f.kind)):
         x = entries(f, other_side(f, side), k, work)
@@ -214,7 +214,7 @@ cdef void eliminate_two(Front* f, int k, int last, scalar* work) noexcept nogil:
     if f.kind <= HERMITIAN:
         f.tally.negative += 1 if real_part(determinant) < 0 else 2 * (real_part(a) < 0)
         f.tally.lowest = min(f.tally.lowest, -magnitude(b))
-    f.tally.faint += magnitude(b) < FAINT * null_threshold(work)
+    f.tally.tiny += magnitude(b) < TINY * null_threshold(work)
     (<scalar*>f.diagonal)[k], (<scalar*>f.diagonal)[k + 1] = a, c
     (<scalar*>f.beside)[k], (<scalar*>f.beside)[k + 1] = b, 0
     x[k + 1] = 0
@@ -264,7 +264,7 @@ cdef bint mend_pivot(Front* f, int k, int j, int last, double rest, const scalar
         f.tally.repairs += 1
     else:
         return False
-    f.tally.faint += 1
+    f.tally.tiny += 1
     pivot[0] = <scalar>null_substitute(tag)
     return True
 
@@ -307,30 +307,31 @@ cdef int factor_window(Arena* arena, Front* f, int k, int fresh, int last, scala
     return k
 
 
-cdef int factor_columns(Crew crew, Front* f, int first, int fresh, int last, scalar* work) except -1 nogil:
+cdef int factor_columns(Workspace space, Front* f, int first, int fresh, int last, scalar* work) except -1 nogil:
     """Eliminate what can be of the columns first .. last, and keep the others up to date. Returns the next pivot."""
     if last - fresh <= max(<int>WINDOW, (fresh - first) // 4):
-        return factor_window(&crew.scratch, f, first, fresh, last, work)
+        return factor_window(&space.scratch, f, first, fresh, last, work)
     cdef int step = TILE if last - fresh > 2 * TILE else WINDOW
     cdef int middle = fresh + ((last - fresh) // 2 + step - 1) // step * step
-    cdef int done = factor_columns(crew, f, first, fresh, middle, work)
-    update(crew, Update(f, first, done, middle, last, &f.panel, 0, True, 1))
-    return factor_columns(crew, f, done, middle, last, work)
+    cdef int done = factor_columns(space, f, first, fresh, middle, work)
+    update(space, Update(f, first, done, middle, last, &f.panel, 0, True, 1))
+    return factor_columns(space, f, done, middle, last, work)
 
 
-cdef int factor_panel(Crew crew, Front* f, const scalar* tag) except -1 nogil:
+cdef int factor_panel(Workspace space, Front* f, const scalar* tag) except -1 nogil:
     """Returns the number of pivots. The delayed columns follow them, updated. Without F22 none is delayed."""
-    cdef scalar* work = <scalar*>take(&crew.scratch, 2 * f.candidates, sizeof(scalar))
-    cdef int side, pivots = factor_columns(crew, f, 0, 0, f.candidates, work)
+    cdef scalar* work = <scalar*>take(&space.scratch, 2 * f.candidates, sizeof(scalar))
+    cdef int side, pivots = factor_columns(space, f, 0, 0, f.candidates, work)
     while pivots < f.candidates == f.panel.size:  # what is left lies at the edge of the null threshold
         for side in range(sides_of(f.kind)):
             clear(f.candidates - pivots, entries(f, side, pivots, tag) + pivots)
-        pivots = factor_window(&crew.scratch, f, pivots, pivots, f.candidates, work)
+        pivots = factor_window(&space.scratch, f, pivots, pivots, f.candidates, work)
     f.tally.delayed += f.candidates - pivots
     return pivots
 
 
-cdef int schur_complement(Crew crew, const Front* f, int pivots, const Lower* out, const scalar* tag) except -1 nogil:
+cdef int schur_complement(Workspace space, const Front* f, int pivots, const Lower* out,
+                          const scalar* tag) except -1 nogil:
     """out = the delayed columns, and beside them -L21 D U12."""
     cdef int side, j, n = f.panel.size
     for side in range(sides_of(f.kind)):
@@ -338,4 +339,4 @@ cdef int schur_complement(Crew crew, const Front* f, int pivots, const Lower* ou
             copy(n - j, entries(f, side, j, tag) + j, <scalar*>column_of(out, side, j - pivots) + (j - pivots))
         for j in range(f.candidates, 0 if pivots else n):
             clear(n - j, <scalar*>column_of(out, side, j) + j)
-    return update(crew, Update(f, 0, pivots, f.candidates, n, out, pivots, False, 1))
+    return update(space, Update(f, 0, pivots, f.candidates, n, out, pivots, False, 1))

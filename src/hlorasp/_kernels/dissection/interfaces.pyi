@@ -1,10 +1,10 @@
 from ..._base.types import Array
-from ..crew import Crew
+from ..workspace import Workspace
 from .subdomain import Subdomain
 
 def add_diagonal_blocks(subdomain: Subdomain, order: Array, clusters: Array, blocks: Array) -> None: ...
 def add_coupling_grams(
-    crew: Crew,
+    space: Workspace,
     subdomain: Subdomain,
     places: Array,
     clusters: Array,
@@ -14,7 +14,7 @@ def add_coupling_grams(
     grams: Array,
 ) -> None: ...
 def coarsened(
-    crew: Crew, subdomain: Subdomain, places: Array, clusters: Array, left: Array, right: Array
+    space: Workspace, subdomain: Subdomain, places: Array, clusters: Array, left: Array, right: Array
 ) -> Subdomain: ...
 def sum_parts(
     first: int, last: int, starts: Array, sources: Array, parts: Array, offsets: Array, blocks: Array

@@ -7,7 +7,7 @@ Each cluster has an entry of a flat array for every quantity: a column-major blo
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from ..crew cimport Crew, share
+from ..workspace cimport Workspace, share
 from ..dense cimport flush_subnormals, restore_mode
 from ..lapack cimport add_gram, gemm, multiply_triangular
 from ..memory cimport Arena, attend, rewind, spend, take
@@ -194,23 +194,23 @@ cdef int step_job(const void* context, int index, Arena* arena) except -1 nogil:
     return take_step(arena, s, index, <complex128*>NULL)
 
 
-cdef int run_step(Crew crew, Square* s, Step step) except -1 nogil:
+cdef int run_step(Workspace space, Square* s, Step step) except -1 nogil:
     cdef int jobs = ((coarse_size(s) if step == ROWS else s.size) + BAND - 1) // BAND
     s.step = step
-    return share(crew, step_job, s, s.count if step == COMPLETE or step == GRAMS else jobs,
+    return share(space, step_job, s, s.count if step == COMPLETE or step == GRAMS else jobs,
                  (2.0 if step == COMPLETE else 100.0) * s.size * s.size)
 
 
-cdef int transform(Crew crew, Square* s) except -1 nogil:
+cdef int transform(Workspace space, Square* s) except -1 nogil:
     """The square's leading rows and columns = T0 M T1^T."""
-    rewind(&crew.scratch)
+    rewind(&space.scratch)
     s.stride = (s.size + 15 & -16) | 16  # not a power of two, whose columns would share their cache sets
-    s.values = take(&crew.scratch, <int64_t>s.stride * s.size, s.packed.itemsize)
-    run_step(crew, s, EXPAND)
+    s.values = take(&space.scratch, <int64_t>s.stride * s.size, s.packed.itemsize)
+    run_step(space, s, EXPAND)
     if s.diagonal and s.kind != GENERAL:
-        run_step(crew, s, COMPLETE)
-    run_step(crew, s, COLUMNS)
-    return run_step(crew, s, ROWS)
+        run_step(space, s, COMPLETE)
+    run_step(space, s, COLUMNS)
+    return run_step(space, s, ROWS)
 
 
 cdef Boundary* contract(Arena* arena, const Square* s, const scalar* tag) except NULL nogil:
@@ -251,7 +251,7 @@ def add_diagonal_blocks(Subdomain subdomain not None, const int[::1] order, cons
                     blocks[c.part + j * c.size + i] = mirror(s.kind, blocks[c.part + i * c.size + j])
 
 
-def add_coupling_grams(Crew crew not None, Subdomain subdomain not None, const int[::1] places,
+def add_coupling_grams(Workspace space not None, Subdomain subdomain not None, const int[::1] places,
                        const int64_t[:, ::1] clusters, scalar[::1] left, scalar[::1] right, int least,
                        scalar[::1] grams):
     """The Gram matrix of the scaled coupling of each cluster with at least `least` unknowns to all the others."""
@@ -261,23 +261,23 @@ def add_coupling_grams(Crew crew not None, Subdomain subdomain not None, const i
     cdef unsigned mode = flush_subnormals()
     try:
         with nogil:
-            transform(crew, &s)
-            run_step(crew, &s, GRAMS)
+            transform(space, &s)
+            run_step(space, &s, GRAMS)
     finally:
         restore_mode(mode)
 
 
-def coarsened(Crew crew not None, Subdomain subdomain not None, const int[::1] places, const int64_t[:, ::1] clusters,
-              scalar[::1] left, scalar[::1] right):
+def coarsened(Workspace space not None, Subdomain subdomain not None, const int[::1] places,
+              const int64_t[:, ::1] clusters, scalar[::1] left, scalar[::1] right):
     """The subdomain on the coarse unknowns of its clusters. Its slots are yet to be set."""
     cdef Square s = square_of(subdomain, clusters)
-    cdef Subdomain result = adopt(crew.budget, NULL, subdomain.kind, subdomain.dtype)
+    cdef Subdomain result = adopt(space.budget, NULL, subdomain.kind, subdomain.dtype)
     s.places, s.transforms[0], s.transforms[1], s.diagonal = &places[0], &left[0], &right[0], True
     cdef unsigned mode = flush_subnormals()
     try:
         with nogil:
-            transform(crew, &s)
-            result.boundary = contract(&crew.scratch, &s, &left[0])
+            transform(space, &s)
+            result.boundary = contract(&space.scratch, &s, &left[0])
     finally:
         restore_mode(mode)
     return result

@@ -1,6 +1,6 @@
 from ..._base.types import Array
-from ..crew import Crew
+from ..workspace import Workspace
 
 def order_parts(
-    crew: Crew, indptr: Array, indices: Array, weights: Array, order: Array, parts: Array, local: Array
+    space: Workspace, indptr: Array, indices: Array, weights: Array, order: Array, parts: Array, local: Array
 ) -> None: ...

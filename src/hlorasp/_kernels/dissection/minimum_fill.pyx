@@ -8,7 +8,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..memory cimport Arena, attend, rewind, take
 
 
@@ -287,7 +287,7 @@ cdef int order_part(Arena* arena, const Graph* g, int* part, int own) except -1 
     return 0
 
 
-def order_parts(Crew crew not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
+def order_parts(Workspace space not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
                 int[::1] order, const int64_t[:, ::1] parts, int[::1] local):
     """Reorder the nodes order[first:last] of each part (first, last) of a symmetric graph.
 
@@ -300,5 +300,5 @@ def order_parts(Crew crew not None, const int64_t[::1] indptr, const int[::1] in
     with nogil:
         for i in range(parts.shape[0]):
             if parts[i, 1] > parts[i, 0]:
-                rewind(&crew.scratch)
-                order_part(&crew.scratch, &g, &order[parts[i, 0]], parts[i, 1] - parts[i, 0])
+                rewind(&space.scratch)
+                order_part(&space.scratch, &g, &order[parts[i, 0]], parts[i, 1] - parts[i, 0])

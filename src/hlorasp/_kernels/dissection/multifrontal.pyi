@@ -5,8 +5,8 @@ import numpy as np
 from ..._base.types import Array
 from ..._dissection.tree import Tree
 from ..._parallel.rows import Rows
-from ..crew import Crew
 from ..memory import Budget
+from ..workspace import Workspace
 from .subdomain import Subdomain
 
 class Imprecise(ArithmeticError): ...
@@ -28,7 +28,7 @@ class Eliminator:
     strict: bool
     def __init__(
         self,
-        crew: Crew,
+        space: Workspace,
         kind: int,
         definite: bool,
         dtype: np.dtype[Any],
@@ -37,7 +37,7 @@ class Eliminator:
         patience: int,
     ) -> None: ...
     @property
-    def crew(self) -> Crew: ...
+    def space(self) -> Workspace: ...
     @property
     def tally(self) -> dict[str, Any]: ...
     def store_in(self, headers: Array, slots: Array, values: Array) -> None: ...

@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..dense cimport flush_subnormals, restore_mode
 from ..layout cimport FrontHeader, front_values
 from ..memory cimport Arena, Budget, acquire, address_of, attend, release, rewind, take
@@ -165,7 +165,7 @@ cdef void invert_diagonal(Front* f, int pivots, const scalar* tag) noexcept nogi
 cdef class Eliminator:
     """One thread's fronts, in order. It computes in `dtype`, and stores the factor in `stored`."""
 
-    cdef readonly Crew crew
+    cdef readonly Workspace space
     cdef Kind kind
     cdef bint definite, narrow
     cdef public bint strict
@@ -178,11 +178,11 @@ cdef class Eliminator:
     cdef int* place     # of each slot in the front in hand
     cdef readonly Tally tally
 
-    def __cinit__(self, Crew crew not None, int kind, bint definite, dtype, stored, int length, int patience):
+    def __cinit__(self, Workspace space not None, int kind, bint definite, dtype, stored, int length, int patience):
         """Imprecise is raised after more than `patience` pivots near rounding."""
-        self.crew, self.kind, self.definite, self.dtype, self.stored = crew, <Kind>kind, definite, dtype.char, stored
+        self.space, self.kind, self.definite, self.dtype, self.stored = space, <Kind>kind, definite, dtype.char, stored
         self.code, self.itemsize, self.narrow, self.patience = dtype.char, stored.itemsize, stored != dtype, patience
-        self.runs, self.place = [], <int*>take(&crew.lasting, length, sizeof(int))
+        self.runs, self.place = [], <int*>take(&space.lasting, length, sizeof(int))
 
     def store_in(self, headers, slots, values):
         """Begin a chunk of the factor in these arrays, which are booked already. Others follow if they overflow."""
@@ -195,7 +195,7 @@ cdef class Eliminator:
 
     cdef int add_chunk(self, int64_t fronts, int64_t slots, int64_t values) except -1:
         self.close_chunk()
-        self.crew.budget.reserve(sizeof(FrontHeader) * fronts + 4 * slots + self.itemsize * values)
+        self.space.budget.reserve(sizeof(FrontHeader) * fronts + 4 * slots + self.itemsize * values)
         self.store_in(np.empty((fronts, 4), np.int32), np.empty(slots, np.int32), np.empty(values, self.stored))
         return 0
 
@@ -203,7 +203,7 @@ cdef class Eliminator:
         cdef Chunk* c = &self.chunk
         if c.used[0]:
             self.runs.append((self.arrays[0][:c.used[0]], self.arrays[1][:c.used[1]], self.arrays[2][:c.used[2]]))
-        self.crew.budget.refund(4 * (c.room[1] - c.used[1]) + self.itemsize * (c.room[2] - c.used[2]))
+        self.space.budget.refund(4 * (c.room[1] - c.used[1]) + self.itemsize * (c.room[2] - c.used[2]))
         memset(c, 0, sizeof(Chunk))
         self.arrays = None
         return 0
@@ -232,8 +232,8 @@ cdef class Eliminator:
         cdef int i, child = forest.child[f]
         while child >= 0:
             m.count, child = m.count + 1, forest.sibling[child]
-        rewind(&self.crew.scratch)
-        m.children, child = <Boundary***>take(&self.crew.scratch, m.count, sizeof(Boundary**)), forest.child[f]
+        rewind(&self.space.scratch)
+        m.children, child = <Boundary***>take(&self.space.scratch, m.count, sizeof(Boundary**)), forest.child[f]
         for i in range(m.count):
             m.children[i], child = forest.waiting + child, forest.sibling[child]
         return self.dispatch(&m, &forest.matrix)
@@ -243,11 +243,11 @@ cdef class Eliminator:
 
         Each lists its slots among those two first, and the others in the order of `boundary`.
         """
-        cdef Subdomain result = adopt(self.crew.budget, NULL, self.kind, self.dtype)
-        rewind(&self.crew.scratch)
+        cdef Subdomain result = adopt(self.space.budget, NULL, self.kind, self.dtype)
+        rewind(&self.space.scratch)
         cdef Merger m = Merger(
             len(pivots), <int*>address_of(pivots, "i4", 0), 0, len(boundary), <int*>address_of(boundary, "i4", 0),
-            len(children), <Boundary***>take(&self.crew.scratch, len(children), sizeof(Boundary**)), &result.boundary)
+            len(children), <Boundary***>take(&self.space.scratch, len(children), sizeof(Boundary**)), &result.boundary)
         for i in range(m.count):
             m.children[i] = &(<Subdomain?>children[i]).boundary
         cdef unsigned mode = flush_subnormals()
@@ -281,12 +281,12 @@ cdef class Eliminator:
         cdef int pivots, candidates = panel.shape[1], size = panel.shape[2]
         try:
             with nogil:
-                rewind(&self.crew.scratch)
+                rewind(&self.space.scratch)
                 begin_front(self, &f, size, candidates, tag)
                 f.panel.values[0], f.panel.values[1] = <char*>tag, <char*>&panel[panel.shape[0] - 1, 0, 0]
                 memcpy(f.slots, &slots[0], size * sizeof(int))
                 memcpy(f.equations, f.slots, candidates * sizeof(int))
-                pivots = factor_panel(self.crew, &f, tag)
+                pivots = factor_panel(self.space, &f, tag)
                 memcpy(&slots[0], f.slots, candidates * sizeof(int))
                 memcpy(&diagonals[0, 0], f.diagonal, 2 * candidates * sizeof(scalar))
                 if pivots:
@@ -297,7 +297,7 @@ cdef class Eliminator:
         return pivots
 
     cdef int check_precision(self) except -1 nogil:
-        if self.tally.faint > self.patience:
+        if self.tally.tiny > self.patience:
             with gil:
                 raise Imprecise
         return 0
@@ -308,16 +308,16 @@ cdef int begin_front(Eliminator self, Front* f, int size, int candidates, const 
     f.kind, f.definite, f.candidates, f.odd, f.tally = self.kind, self.definite, candidates, False, &self.tally
     f.strict = self.strict
     f.panel.size, f.panel.bits, f.panel.itemsize, f.panel.real = size, UNTILED, sizeof(scalar), parts_of(tag) == 1
-    f.slots = <int*>take(&self.crew.scratch, size + candidates, sizeof(int))
+    f.slots = <int*>take(&self.space.scratch, size + candidates, sizeof(int))
     f.equations = f.slots + size
-    f.diagonal = take(&self.crew.scratch, 2 * candidates, sizeof(scalar))
+    f.diagonal = take(&self.space.scratch, 2 * candidates, sizeof(scalar))
     f.beside = <scalar*>f.diagonal + candidates
     return 0
 
 
 cdef int open_front(Eliminator self, const Merger* m, Front* f, const scalar* tag) except -1 nogil:
     """List the slots, and clear the panel."""
-    cdef Arena* arena = &self.crew.scratch
+    cdef Arena* arena = &self.space.scratch
     cdef int i, side, size, p = m.own
     for i in range(m.count):
         p += m.children[i][0].delayed
@@ -341,7 +341,7 @@ cdef int open_front(Eliminator self, const Merger* m, Front* f, const scalar* ta
 cdef int over_columns(Eliminator self, RowJob job, const void* context, int count, double entries) except -1 nogil:
     """Most of the time of these loops goes into touching new pages."""
     over_rows(job, context, count, 20 * entries)
-    return attend(&self.crew.scratch, 20 * entries)
+    return attend(&self.space.scratch, 20 * entries)
 
 
 cdef int clear_columns(const void* context, int piece, int first, int last) except -1 nogil:
@@ -388,15 +388,16 @@ cdef int store(Eliminator self, Front* f, int pivots, const scalar* tag) except 
     cdef char* out = put(pivots * sizeof(scalar), f.diagonal, c.values + c.used[2] * self.itemsize, self.narrow)
     cdef Packing packing = Packing(&f.panel, 0, put(pivots * sizeof(scalar), f.beside, out, self.narrow), self.narrow)
     for side in range(sides_of(f.kind)):
+        packing.side = side
         over_columns(self, pack_columns, &packing, pivots, <double>n * pivots)
-        packing.side, packing.out = 1, packing.out + (front_values(&header, 1) - 2 * pivots) * self.itemsize
+        packing.out += (front_values(&header, 1) - 2 * pivots) * self.itemsize
     c.used[0], c.used[1], c.used[2] = c.used[0] + 1, c.used[1] + n + moved, c.used[2] + values
     return 0
 
 
 cdef int step(Eliminator self, const Merger* m, const Matrix* a, const scalar* tag) except -1 nogil:
     """F22 is never assembled: the children's parts of it are added to the Schur complement."""
-    cdef Arena* arena = &self.crew.scratch
+    cdef Arena* arena = &self.space.scratch
     cdef Front f
     cdef const Boundary* child
     cdef int* places
@@ -414,18 +415,18 @@ cdef int step(Eliminator self, const Merger* m, const Matrix* a, const scalar* t
         additions[i].target = &f.panel
         while additions[i].last and places[additions[i].last - 1] >= f.candidates:
             additions[i].last -= 1
-        add(self.crew, additions + i)
+        add(self.space, additions + i)
 
-    pivots = factor_panel(self.crew, &f, tag)
+    pivots = factor_panel(self.space, &f, tag)
     cdef Boundary* result = new_boundary(arena.ledger, f.kind, f.panel.size - pivots, tag)
     m.result[0], result.delayed = result, f.candidates - pivots
     memcpy(result.slots, f.slots + pivots, result.matrix.size * sizeof(int))
-    schur_complement(self.crew, &f, pivots, &result.matrix, tag)
+    schur_complement(self.space, &f, pivots, &result.matrix, tag)
 
     for i in range(m.count):
         additions[i].first, additions[i].last = additions[i].last, additions[i].source.size
         additions[i].target, additions[i].shift = &result.matrix, pivots
-        add(self.crew, additions + i)
+        add(self.space, additions + i)
         free_boundary(arena.ledger, m.children[i][0])
         m.children[i][0] = NULL
     return store(self, &f, pivots, tag) if pivots else 0

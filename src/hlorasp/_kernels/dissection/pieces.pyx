@@ -6,7 +6,7 @@ columns of each side. Its column j begins at values[side, starts[j]], and is bel
 
 from libc.stdint cimport int32_t, int64_t
 
-from ..crew cimport Crew, share
+from ..workspace cimport Workspace, share
 from ..dense cimport flush_subnormals, restore_mode
 from ..lapack cimport gemm_onto
 from ..memory cimport Arena, spend
@@ -121,7 +121,7 @@ cdef int update_job(const void* context, int strip, Arena* arena) except -1 nogi
     return update_strip(u, strip, arena, <complex128*>NULL)
 
 
-def subtract_product(Crew crew not None, scalar[:, ::1] left, scalar[:, ::1] right, const int64_t[::1] tops,
+def subtract_product(Workspace space not None, scalar[:, ::1] left, scalar[:, ::1] right, const int64_t[::1] tops,
                      scalar[:, ::1] out):
     """Subtract right^T left from the last columns and rows of out[column, row]; `tops` counts within those."""
     cdef int rows = left.shape[1], columns = right.shape[1]
@@ -134,11 +134,11 @@ def subtract_product(Crew crew not None, scalar[:, ::1] left, scalar[:, ::1] rig
     cdef unsigned mode = flush_subnormals()
     try:
         with nogil:
-            share(crew, update_job, &u, (columns + width - 1) // width, <double>rows * columns * u.inner)
+            share(space, update_job, &u, (columns + width - 1) // width, <double>rows * columns * u.inner)
     finally:
         restore_mode(mode)
 
 
-def count_flops(Crew crew not None, double flops):
+def count_flops(Workspace space not None, double flops):
     """For products that NumPy has made."""
-    spend(&crew.scratch, flops)
+    spend(&space.scratch, flops)

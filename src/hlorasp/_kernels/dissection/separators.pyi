@@ -1,10 +1,12 @@
 from collections.abc import Sequence
 
 from ..._base.types import Array
-from ..crew import Crew
+from ..workspace import Workspace
 
 class Bisector:
-    def __init__(self, crew: Crew, layers: Sequence[tuple[Array, Array, Array | None]], weights: Array) -> None: ...
+    def __init__(
+        self, space: Workspace, layers: Sequence[tuple[Array, Array, Array | None]], weights: Array
+    ) -> None: ...
     def bisect(self, nodes: Array, effort: Sequence[float], corner: bool = False) -> tuple[int, int, int, float]: ...
     def dissect(
         self, order: Array, first: int, last: int, effort: Sequence[float], leaf: int

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..hashing cimport scramble
 from ..memory cimport Arena, address_of, attend, take
 
@@ -352,16 +352,16 @@ cdef class Bisector:
     """One thread's work space. `layers` holds the graphs, finest first, each with the groups that form the next."""
 
     cdef Cut cut
-    cdef Crew crew
+    cdef Workspace space
     cdef object borrowed
     cdef int nodes
 
-    def __cinit__(self, Crew crew not None, layers, weights):
-        cdef Arena* arena = &crew.lasting
+    def __cinit__(self, Workspace space not None, layers, weights):
+        cdef Arena* arena = &space.lasting
         cdef Cut* c = &self.cut
         cdef Layer* g
         cdef int n
-        self.crew, self.borrowed, self.nodes = crew, layers, len(weights)
+        self.space, self.borrowed, self.nodes = space, layers, len(weights)
         c.depth, c.layers = len(layers), <Layer*>take(arena, len(layers), sizeof(Layer))
         for number, (indptr, indices, groups) in enumerate(layers):
             g, n = c.layers + <int>number, len(indptr) - 1
@@ -388,12 +388,12 @@ cdef class Bisector:
         self.cut.random = nodes[0]
         with nogil:
             rim = bisect(&self.cut, &nodes[0], nodes.shape[0], corner, sizes)
-            attend(&self.crew.scratch, 1e4 * nodes.shape[0])
+            attend(&self.space.scratch, 1e4 * nodes.shape[0])
         return sizes[0], sizes[1], sizes[2], rim
 
     def dissect(self, int[::1] order, int first, int last, effort, int leaf):
-        """Bisect order[first:last] again and again, down to `leaf` nodes. Returns lists of the splits and the leaves."""
-        cdef int[:, ::1] parts = np.empty((1 + 2 * (last - first), 4), np.int32)  # each a `Split`; a leaf's halves are 0
+        """Bisect order[first:last] again and again, down to `leaf` nodes. Returns the splits and the leaves."""
+        cdef int[:, ::1] parts = np.empty((1 + 2 * (last - first), 4), np.int32)  # each a `Split`, or with no middle
         cdef int i = 0, count = 1
         cdef int sizes[3]
         self.cut.effort = Effort(effort[0], effort[1], effort[2], effort[3], effort[4], effort[5])
@@ -404,7 +404,7 @@ cdef class Bisector:
                 if last - first > leaf:
                     self.cut.random = order[first]
                     bisect(&self.cut, &order[first], last - first, False, sizes)
-                    attend(&self.crew.scratch, 1e4 * (last - first))
+                    attend(&self.space.scratch, 1e4 * (last - first))
                     if sizes[2] < min(sizes[0], sizes[1]):
                         parts[i, 1], parts[i, 2] = first + sizes[0], last - sizes[2]
                         parts[count, 0], parts[count, 3] = first, parts[i, 1]
@@ -419,4 +419,4 @@ cdef class Bisector:
         self.cut.effort = Effort(effort[0], effort[1], effort[2], effort[3], effort[4], effort[5])
         with nogil:
             improve(&self.cut, &sides[0], self.nodes)
-            attend(&self.crew.scratch, 1e4 * self.nodes)
+            attend(&self.space.scratch, 1e4 * self.nodes)

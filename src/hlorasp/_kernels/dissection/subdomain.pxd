@@ -1,4 +1,4 @@
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..memory cimport Budget, Ledger
 from ..scalars cimport Kind, scalar
 from .lower cimport Boundary, Lower
@@ -28,4 +28,4 @@ cdef Boundary* new_boundary(Ledger* ledger, Kind kind, int size, const scalar* t
 cdef void free_boundary(Ledger* ledger, Boundary* boundary) noexcept nogil
 cdef Subdomain adopt(Budget budget, Boundary* boundary, int kind, str dtype)
 cdef Addition plan_addition(Kind kind, const Lower* source, const int* places, int* runs) noexcept nogil
-cdef int add(Crew crew, const Addition* a) except -1 nogil
+cdef int add(Workspace space, const Addition* a) except -1 nogil

@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int64_t
 
-from ..crew cimport Crew, share
+from ..workspace cimport Workspace, share
 from ..memory cimport Arena, Budget, Ledger, acquire, attend, release
 from ..scalars cimport GENERAL, Kind, complex64, complex128, mirror, parts_of, scalar, sides_of
 from .lower cimport TILE_BITS, Boundary, Lower, column_of, offset_of
@@ -91,9 +91,9 @@ cdef int add_job(const void* context, int index, Arena* arena) except -1 nogil:
     return attend(arena, 20.0 * (last - first) * (a.source.size - first))
 
 
-cdef int add(Crew crew, const Addition* a) except -1 nogil:
+cdef int add(Workspace space, const Addition* a) except -1 nogil:
     cdef int columns = a.last - a.first
-    return share(crew, add_job, a, (columns + COLUMNS_A_JOB - 1) // COLUMNS_A_JOB, 20.0 * columns * a.source.size)
+    return share(space, add_job, a, (columns + COLUMNS_A_JOB - 1) // COLUMNS_A_JOB, 20.0 * columns * a.source.size)
 
 
 cdef Subdomain adopt(Budget budget, Boundary* boundary, int kind, str dtype):

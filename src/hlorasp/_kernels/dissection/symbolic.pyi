@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 
 from ..._base.types import Array
-from ..crew import Crew
+from ..workspace import Workspace
 
 def fronts_of(
-    crew: Crew,
+    space: Workspace,
     indptr: Array,
     indices: Array,
     weights: Array,
@@ -14,7 +14,7 @@ def fronts_of(
     prices: Sequence[float],
 ) -> Array: ...
 def boundaries_of(
-    crew: Crew,
+    space: Workspace,
     indptr: Array,
     indices: Array,
     weights: Array,

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-from ..crew cimport Crew
+from ..workspace cimport Workspace
 from ..memory cimport Arena, Ledger, acquire, attend, release, rewind, take
 from ..runtime cimport parallel_for, thread_count
 
@@ -267,7 +267,7 @@ cdef int order_by_front(Arena* arena, Graph* g, const int* front, int count) exc
     return renumber(arena, g, new)
 
 
-def fronts_of(Crew crew not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
+def fronts_of(Workspace space not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
               int[::1] order, int eliminated, const int[:, ::1] parts, prices):
     """Group the first `eliminated` nodes into fronts, and reorder them so that each front follows its descendants.
 
@@ -275,7 +275,7 @@ def fronts_of(Crew crew not None, const int64_t[::1] indptr, const int[::1] indi
 
     Returns each front's number of nodes, of pivots and of boundary unknowns, and its parent or -1.
     """
-    cdef Arena* arena = &crew.scratch
+    cdef Arena* arena = &space.scratch
     cdef Prices price = Prices(prices[0], prices[1], prices[2], prices[3])
     cdef int k, count, n = order.shape[0]
     if eliminated == 0:
@@ -342,14 +342,14 @@ cdef int list_subtree(const void* context, int index) except -1 nogil:
     return 0
 
 
-def boundaries_of(Crew crew not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
+def boundaries_of(Workspace space not None, const int64_t[::1] indptr, const int[::1] indices, const int[::1] weights,
                   const int[::1] order, const int[:, ::1] fronts, const int64_t[::1] starts,
                   const int[:, ::1] subtrees):
     """Each front's boundary unknowns by position, ascending, from its entry of `starts` on.
 
     Threads take the `subtrees`, which are given by their first and last positions.
     """
-    cdef Arena* arena = &crew.scratch
+    cdef Arena* arena = &space.scratch
     cdef int i, f, at = 0, n = order.shape[0], count = fronts.shape[1], parts = subtrees.shape[0]
     result = np.empty(starts[count], np.int32)
     if not len(result):

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._analysis.parameters import PARAMETERS
+from .._analysis.scaled import Scaled
+from .._analysis.symmetry import both_sides
 from .._base.stats import Stats
 from .._base.types import Array
-from .._factor.factor import Factor
 from .._parallel.rows import Rows
 from .._parallel.threads import Pool
-from .parameters import PARAMETERS
-from .scaled import Scaled
-from .symmetry import both_sides
+from .factor import Factor
 
 
 def is_stable(scaled: Scaled, factor: Factor, stats: Stats, pool: Pool) -> bool:

@@ -29,7 +29,7 @@ class Storage:
     budget: Budget
 
 
-class Eliminator:
+class Writer:
     """The factor's size is not known beforehand, so it goes into chunks that grow. A run lies within one."""
 
     def __init__(self, store: Store, storage: Storage) -> None:

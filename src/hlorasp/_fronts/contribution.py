@@ -41,15 +41,15 @@ class Piece:
 
 
 @dataclass(eq=False)
-class Sheet:
+class Contribution:
     """Every rank of the group has all the slots, and its own pieces."""
 
     slots: Array
     pieces: list[Piece]
 
     @classmethod
-    def of(cls, subdomain: Subdomain | Sheet) -> Sheet:
-        if isinstance(subdomain, Sheet):
+    def of(cls, subdomain: Subdomain | Contribution) -> Contribution:
+        if isinstance(subdomain, Contribution):
             return subdomain
         positions = np.arange(len(subdomain.slots))
         return cls(subdomain.slots, [Piece(*subdomain.columns(), positions, positions, subdomain)])
@@ -92,15 +92,15 @@ class Layout:
         return np.int32 if rows * columns < 2**31 else np.int64
 
 
-def assemble(sheet: Sheet, positions: Array, layout: Layout, executor: Executor) -> Piece:
-    """This rank's piece of the sum of the sheets in the layout's group, which that empties. All ranks call.
+def assemble(contribution: Contribution, positions: Array, layout: Layout, executor: Executor) -> Piece:
+    """This rank's piece of the sum of the contribution blocks in the layout's group, which that empties. Collective.
 
-    `positions` says where each slot of the sheet stands in the layout.
+    `positions` says where each slot of the contribution stands in the layout.
     """
     team, ranks = executor.team, layout.grid.ravel().tolist()
     rows, columns = layout.held_by(team.rank)
     result = Piece.of(executor.zeros((executor.arithmetic.sides, len(columns), len(rows))), rows, columns)
-    starts, offsets, leaving = _deal(sheet, layout.places()[positions], layout, result, executor)
+    starts, offsets, leaving = _deal(contribution, layout.places()[positions], layout, result, executor)
     parts = {rank: slice(starts[k], starts[k + 1]) for k, rank in enumerate(ranks) if starts[k] < starts[k + 1]}
     counts = team.exchange({rank: np.array([part.stop - part.start]) for rank, part in parts.items()}, np.int64)
     places = {rank: executor.zeros(count[0], offsets.dtype) for rank, count in counts.items()}
@@ -112,9 +112,11 @@ def assemble(sheet: Sheet, positions: Array, layout: Layout, executor: Executor)
     return result
 
 
-def _deal(sheet: Sheet, places: Array, layout: Layout, own: Piece, executor: Executor) -> tuple[Array, Array, Array]:
+def _deal(
+    contribution: Contribution, places: Array, layout: Layout, own: Piece, executor: Executor
+) -> tuple[Array, Array, Array]:
     """Add what stays to `own`. Returns where the entries for each rank of the grid begin, their offsets and values."""
-    pieces, sheet.pieces = [piece for piece in sheet.pieces if len(piece.rows) and len(piece.columns)], []
+    pieces, contribution.pieces = [piece for piece in contribution.pieces if len(piece.rows) and len(piece.columns)], []
     counts, here = np.zeros(layout.grid.size, np.int64), layout.grid.ravel() == executor.team.rank
     for piece in pieces:
         kernels.count_entries(piece.tops, places[piece.rows], places[piece.columns], counts)

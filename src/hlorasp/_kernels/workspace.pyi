@@ -1,6 +1,6 @@
 from .memory import Budget
 
-class Crew:
+class Workspace:
     def __init__(self, budget: Budget) -> None: ...
     @property
     def flops(self) -> float: ...

@@ -15,12 +15,12 @@ _PLAIN_VECTORS = 16  # of one right-hand side, beside the basis
 _PLENTY = 1 << 30
 
 
-class Workspace(NamedTuple):
+class Widths(NamedTuple):
     restart: int  # of GMRES
     width: int  # the most right-hand sides at a time
 
 
-def plan_workspace(factored: Factored, method: str) -> Workspace:
+def plan_widths(factored: Factored, method: str) -> Widths:
     """The same on all ranks. Under `memory_limit`, batches narrow first, and then GMRES restarts sooner."""
     matrix = factored.system.matrix
     offsets = matrix.numbering.offsets
@@ -35,7 +35,7 @@ def plan_workspace(factored: Factored, method: str) -> Workspace:
         raise MemoryError("the factor and the vectors of the iteration need more than memory_limit")
     restart = min(restart, max(fitting, 1))
     width = min(width, max(1, vectors // (_PLAIN_VECTORS + 2 * restart)))
-    return Workspace(min(restart, matrix.numbering.total), width)
+    return Widths(min(restart, matrix.numbering.total), width)
 
 
 def spare_vectors(factored: Factored, taken: int = 0) -> int:

@@ -14,7 +14,7 @@ cdef extern from * nogil:
 
 
 @cython.no_gc
-cdef class Crew:
+cdef class Workspace:
     def __cinit__(self, Budget budget not None):
         self.budget = budget
         self.scratch.ledger = self.lasting.ledger = self.for_jobs.ledger = &budget.ledger
@@ -56,9 +56,9 @@ cdef int with_memory(const void* context, int index) except -1 nogil:
     return 0
 
 
-cdef int share(Crew crew, Job job, const void* context, int count, double flops) except -1 nogil:
+cdef int share(Workspace space, Job job, const void* context, int count, double flops) except -1 nogil:
     """`parallel_for` for job(context, index, arena)."""
-    cdef Loop loop = Loop(job, context, thread_number(), &crew.for_jobs, 0)
+    cdef Loop loop = Loop(job, context, thread_number(), &space.for_jobs, 0)
     parallel_for(with_memory, &loop, count, flops)
-    crew.for_jobs.flops += loop.stolen
+    space.for_jobs.flops += loop.stolen
     return 0
