@@ -64,7 +64,7 @@ class SharedFront:
         contribution = Contribution(slots, [Piece.of(piece.block, *rest)])
         if holder == self._team.rank:
             contribution.pieces.append(Piece.of(self._columns, np.arange(len(slots)), np.arange(len(self._waiting))))
-        return spread
+        return contribution
 
     def _collect(self, piece: Piece, panel: range, owner: int, holder: int) -> Array:
         """On the owner, the waiting columns and then the panel's."""
