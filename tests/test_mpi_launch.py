@@ -16,6 +16,7 @@ ON_EIGHT = [
     "test_mpi_dissection.py::test_compression_is_as_good_as_on_one_rank",
     "test_mpi_dissection.py::test_groups_of_unequal_size",
     "test_mpi_dissection.py::test_a_group_climbs_while_another_is_still_in_its_interior",
+    "test_mpi_pmultigrid.py::test_iterations_stay_close_to_serial[solid-shares0]",
 ]
 ON_FOUR = [
     *ON_EIGHT,
