@@ -15,7 +15,7 @@ from ._base.result import Result
 from ._io import read_matrix, read_vector
 from ._queries.schur import schur_complement
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",
