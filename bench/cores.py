@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace) -> int:
     for name, system in systems_of(arguments):
         with tempfile.TemporaryDirectory() as folder:
             system.save(path := Path(folder, "system.npz"))
-            one = measure(path, "trace", 1, options)
+            one = measure(path, "trace", max(arguments.threads), options)
             rows.append([one["cpu"], one["parallelism"], one["moved"] / 1e9])
             for threads in arguments.threads:
                 many = measure(path, "hlorasp", threads, options)

@@ -13,6 +13,7 @@ import hlorasp
 import systems
 from hlorasp import gallery
 from hlorasp._lorasp.level import Elimination
+from hlorasp._lorasp.parameters import PARAMETERS
 from hlorasp._parallel.threads import Pool
 from hlorasp._partition import clusters
 
@@ -115,9 +116,10 @@ def test_two_runs_give_the_same_bits(make, threads, algorithm):
 
 
 @pytest.mark.parametrize("threads", [2, 7])
-def test_threads_lose_no_update(threads):
+def test_threads_lose_no_update(threads, monkeypatch):
     A = systems.shuffled(gallery.poisson((200, 200)))
     b = A @ systems.random_like(A)
+    monkeypatch.setattr(PARAMETERS, "least_region", 4000)
     f = lorasp(A, eps=0, threads=threads)
     assert max(len(wave) for wave in f._factored.factor.levels[0].stages[0].waves) >= threads
     assert systems.residual(A, f.apply(b), b) < 1e-13

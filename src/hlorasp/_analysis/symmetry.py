@@ -33,6 +33,9 @@ def find_sides(matrix: Rows, dtype: np.dtype[Any], pool: Pool) -> Sides:
     team, numbering, scales = matrix.team, matrix.numbering, np.empty(matrix.count)
     over_rows, arrays = partial(pool.over_rows, smallest=matrix.grain), (matrix.indptr, matrix.indices, matrix.data)
     over_rows(checks.diagonal_scales, matrix.count, *arrays, scales)
+    if team.any(not scales.all()):  # an unknown without a diagonal entry takes its unit from its neighbours
+        norms = matrix.row_norms(pool, scales)
+        np.divide(1, norms, scales, where=(scales == 0) & (norms > np.finfo(float).tiny))
     rest = numbering.halo.extend(scales), numbering.first, numbering.ghosts
     tolerance = _ROUNDING["d"] * (1 + (team.sum(len(matrix.data)) / _ROUNDED_TOGETHER) ** 0.5)
     for kind in _symmetries(dtype):

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .._base.types import Array, ranges, starts_of
 from .._kernels import sparse
 from .._parallel.team import Team
-from .._parallel.threads import Pool
+from .._parallel.threads import Pool, even_cuts
 
 _FEW_ZEROS = 1 / 16  # of the stored entries
 _COPY_COUNTS = 1 << 18  # entries
@@ -70,7 +70,10 @@ class Checked:
 
 
 def pattern_checksum(matrix: Any) -> int:
-    return zlib.crc32(matrix.indices.astype(np.int64), zlib.crc32(matrix.indptr.astype(np.int64))) + 1
+    checksum = zlib.crc32(matrix.indptr.astype(np.int64))
+    for at in range(0, len(matrix.indices), _COPY_COUNTS):
+        checksum = zlib.crc32(matrix.indices[at : at + _COPY_COUNTS].astype(np.int64), checksum)
+    return checksum + 1
 
 
 def stored_checksum(A: Any, pool: Pool) -> int:
@@ -96,7 +99,11 @@ def checked_matrix(A: Any, team: Team, pool: Pool, borrow: bool = False, keep_ze
     if A.shape[1] != offsets[-1]:
         rows = f"{offsets[-1]} rows" + (" over all ranks" if team.size > 1 else "")
         raise ValueError(f"A must be square, but it has {rows} and {A.shape[1]} columns")
-    if (indptr := _canonical_indptr(A, widened(dtype), pool, keep_zeros)) is not None:
+    if (canonical := _canonical(A, widened(dtype), pool)) is not None:
+        indptr, zeros = canonical
+        if _must_drop(indptr, A.data, sum(zeros), keep_zeros):
+            stored = 0 if borrow else pattern_checksum(A)
+            return Checked(*_without_zeros(indptr, A, zeros, pool), dtype, offsets, stored)
         indices, data = (part if borrow else pool.copy(part, np.empty_like(part)) for part in (A.indices, A.data))
         return Checked(indptr, indices, data, dtype, offsets)
     matrix = _copy_as_csr(A, widened(dtype), pool) if A.shape[0] else sp.csr_array(A.shape, dtype=widened(dtype))
@@ -104,15 +111,17 @@ def checked_matrix(A: Any, team: Team, pool: Pool, borrow: bool = False, keep_ze
         at = np.argmin(np.isfinite(matrix.data))
         row = offsets[team.rank] + np.searchsorted(matrix.indptr, at, side="right") - 1
         raise ValueError(f"A is not finite: it holds {matrix.data[at]} at row {row}, column {matrix.indices[at]}")
-    stored_pattern = 0
-    if np.count_nonzero(matrix.data) < matrix.nnz and _canonical_indptr(matrix, matrix.dtype, pool, keep_zeros) is None:
+    stored_pattern, count = 0, matrix.nnz - np.count_nonzero(matrix.data)
+    if count and (
+        _canonical(matrix, matrix.dtype, pool) is None or _must_drop(matrix.indptr, matrix.data, count, keep_zeros)
+    ):
         stored_pattern = pattern_checksum(matrix)
         matrix.eliminate_zeros()
     return Checked(matrix.indptr, matrix.indices, matrix.data, dtype, offsets, stored_pattern)
 
 
-def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool, keep_zeros: bool) -> Array | None:
-    """The 64-bit row starts, if the arrays of `A` are already what `Checked` holds. That is the usual case."""
+def _canonical(A: Any, dtype: np.dtype[Any], pool: Pool) -> tuple[Array, list[int]] | None:
+    """The 64-bit row starts and the zeros in even shares of the rows, if `A` needs no conversion."""
     if not (is_sparse(A) and A.format == "csr" and A.data.dtype == dtype and A.indices.dtype == np.int32):
         return None
     rows, stored = A.shape[0], A.data.size
@@ -124,10 +133,20 @@ def _canonical_indptr(A: Any, dtype: np.dtype[Any], pool: Pool, keep_zeros: bool
     indptr = pool.copy(A.indptr, np.empty(rows + 1, np.int64))
     grain = 1 + _COPY_COUNTS * rows // (stored + 1)
     zeros = pool.over_rows(sparse.count_zeros, rows, indptr, A.indices, A.data, A.shape[1], smallest=grain)
-    allowed = _FEW_ZEROS * stored if keep_zeros and stored >= _COPY_COUNTS else 0
-    if min(zeros) < 0 or sum(zeros) > allowed:
-        return None
-    return None if sum(zeros) and _hides_fixed_rows(indptr, A.data) else indptr
+    return None if min(zeros) < 0 else (indptr, zeros)
+
+
+def _must_drop(indptr: Array, data: Array, zeros: int, keep_zeros: bool) -> bool:
+    allowed = _FEW_ZEROS * len(data) if keep_zeros and len(data) >= _COPY_COUNTS else 0
+    return bool(zeros > allowed or (zeros and _hides_fixed_rows(indptr, data)))
+
+
+def _without_zeros(indptr: Array, A: Any, zeros: list[int], pool: Pool) -> tuple[Array, Array, Array]:
+    count, before = len(A.data) - sum(zeros), starts_of(np.array(zeros))
+    result = np.zeros_like(indptr), np.empty(count, np.int32), np.empty(count, A.data.dtype)
+    shares = [(*cut, dropped) for cut, dropped in zip(even_cuts(A.shape[0], len(zeros)), before, strict=False)]
+    pool.map(lambda share: sparse.drop_zeros(*share, indptr, A.indices, A.data, *result), shares)
+    return result
 
 
 def _hides_fixed_rows(indptr: Array, data: Array) -> bool:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from .._analysis.scaled import Scaled
+from .._kernels.dissection.symbolic import width_of
 from .._kernels.memory import Budget
 from .._kernels.workspace import Workspace
 from .._parallel.threads import Pool
-from .ordering import Ordering, by_dissection, by_least_fill, find_nodes
+from .ordering import Nodes, Ordering, by_dissection, by_least_fill, find_nodes
 from .parameters import PARAMETERS
 from .ranks.top import Top, analyse_top
 from .subdomains import Subdomains, cut_into_subdomains, first_size
@@ -29,6 +32,18 @@ class Dissection:
         if largest not in self._cuts:
             self._cuts[largest] = cut_into_subdomains(self.ordering, largest, space)
         return self._cuts[largest]
+
+
+def _is_solid_mesh(nodes: Nodes) -> bool:
+    """With even degrees, and so wide that least fill would be tried in vain."""
+    links = nodes.links
+    if (
+        len(links.indices) < PARAMETERS.least_fill_links / 10
+        or np.diff(links.indptr).max() > 4 * len(links.indices) / links.nodes
+    ):
+        return False
+    width = width_of(links.indptr, links.indices, links.nodes) * nodes.sizes.mean()
+    return bool(width**3 > PARAMETERS.worth_dissecting * len(links.indices))
 
 
 def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = False) -> Dissection:
@@ -52,7 +67,7 @@ def analyse(scaled: Scaled, budget: Budget, pool: Pool, *, must_split: bool = Fa
         pool.map(lambda step: step(), [cut, whole] if must_split else [whole], 400.0 * links)
 
     links = team.sum(len(nodes.links.indices))
-    if links <= PARAMETERS.least_fill_links and not must_split:
+    if links <= PARAMETERS.least_fill_links and not must_split and not team.all(_is_solid_mesh(nodes)):
         add(by_least_fill(nodes, space))
     above = 0 if top is None else top.flops.sum()
     if not found or team.sum(found[0][1].flops.sum()) + above > PARAMETERS.worth_dissecting * links:

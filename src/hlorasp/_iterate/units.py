@@ -14,6 +14,7 @@ from .._analysis.scaling import are_far_apart
 from .._base.types import Array
 from .._factor.factored import Factored
 from .._kernels import sparse
+from .._kernels.graph import is_connected
 from .._parallel.team import Team
 from .._parallel.threads import Pool
 
@@ -104,12 +105,8 @@ class Units:
         if matrix.team.size > 1 or n < 2 * _SMALLEST_BLOCK or len(matrix.indices) >= 2**31:
             return None
         columns = matrix.indices
-        if (
-            self._symmetric
-            and len(columns)
-            and (columns.take(matrix.indptr[1:-1], mode="clip") < np.arange(1, n)).all()
-        ):
-            return None  # every row is linked to an earlier one
+        if self._symmetric and is_connected(matrix.indptr, columns):
+            return None
         if (self._partners != np.arange(n)).any():
             columns = np.argsort(self._partners).astype(np.int32)[columns]
         graph = sp.csr_array((np.empty(len(columns)), columns, matrix.indptr.astype(np.int32)), shape=(n, n))

@@ -207,3 +207,25 @@ def find_twins(int first, int last, const int64_t[::1] indptr, const int[::1] in
                     leaders[i] = j
                 if i <= j < keys.shape[0] or leaders[i] != i:
                     break
+
+
+cdef inline int root_of(int* parents, int node) noexcept nogil:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+def is_connected(const int64_t[::1] indptr, const int[::1] indices):
+    """Of a symmetric graph. The first, the middle and the last link of each node mostly show it."""
+    cdef int i, a, b, turn, n = indptr.shape[0] - 1, parts = n
+    cdef int[::1] parents = np.arange(n + 1, dtype=np.int32)
+    cdef int64_t e, step
+    with nogil:
+        for turn in range(2):
+            for i in range(n if parts > 1 else 0):
+                e, step = indptr[i], 1 if turn else max((indptr[i + 1] - indptr[i] - 1) // 2, <int64_t>1)
+                while e < indptr[i + 1]:
+                    a, b = root_of(&parents[0], i), root_of(&parents[0], indices[e])
+                    parents[max(a, b)], parts, e = min(a, b), parts - (a != b), e + step
+    return parts <= 1

@@ -18,6 +18,17 @@ def row_influences(
     influences: Array,
 ) -> tuple[float, float, float, float, float]: ...
 def count_zeros(first: int, last: int, indptr: Array, indices: Array, values: Array, ncolumns: int) -> int: ...
+def drop_zeros(
+    first: int,
+    last: int,
+    dropped: int,
+    indptr: Array,
+    indices: Array,
+    values: Array,
+    starts: Array,
+    columns: Array,
+    out: Array,
+) -> None: ...
 def survey(
     first: int, last: int, indptr: Array, indices: Array, values: Array, balance: float, spread: float, diagonal: Array
 ) -> tuple[int, int, int, int, int]: ...

@@ -167,6 +167,20 @@ def count_zeros(int first, int last, const int64_t[::1] indptr, const int[::1] i
     return zeros if sound else -1
 
 
+def drop_zeros(int first, int last, int64_t dropped, const int64_t[::1] indptr, const int[::1] indices,
+               const wide[::1] values, int64_t[::1] starts, int[::1] columns, wide[::1] out):
+    """Copy the other entries of these rows, before which so many were `dropped`."""
+    cdef int i
+    cdef int64_t e, at = indptr[first] - dropped
+    with nogil:
+        for i in range(first, last):
+            for e in range(indptr[i], indptr[i + 1]):
+                if values[e] != 0:
+                    columns[at], out[at] = indices[e], values[e]
+                    at += 1
+            starts[i + 1] = at
+
+
 def survey(int first, int last, const int64_t[::1] indptr, const int[::1] indices, const wide[::1] values,
            double balance, double spread, wide[::1] diagonal):
     """Write the diagonal, and count rows: not empty; with a positive and with a negative diagonal entry; dominated by

@@ -27,7 +27,7 @@ from .._factor.stability import is_stable
 from .._iterate.parameters import FIRST_VERDICT
 from .._iterate.system import DEFAULT_MAXITER, Problem, iterate, trial_problem
 from .._kernels.lapack import Breakdown
-from .._kernels.memory import Budget
+from .._kernels.memory import Budget, return_free_pages
 from .._lorasp import build as lorasp
 from .._lorasp import diagonal
 from .._parallel.threads import Pool
@@ -263,6 +263,7 @@ class Attempts:
         except MemoryError as error:
             if "memory_limit" not in str(error) or self._scaled.system.team.size > 1 or self._pool.size == 1:
                 raise
+        return_free_pages()
         with (alone := Pool(1)):
             return self._build(choice, self.memory.budget(forecast.peak), alone)
 

@@ -115,10 +115,34 @@ template <class T> INLINE void by_threes(const Pass &pass, int row) {
     }
 }
 
+// One complex vector and scalar rows. An entry's two parts have a sum each, so that no lanes are swapped in the loop.
+template <class T> INLINE void by_scalars(const Pass &pass, int row, const Complex<T> *values) {
+    const Two *x = (const Two *)pass.x;
+    Two real = {}, imaginary = {};
+    const int64_t first = pass.starts[row], end = pass.starts[row + 1], node = node_of(pass, row);
+    for (int line = 0; line < 3; ++line) __builtin_prefetch((const char *)(values + first) + AHEAD + 64 * line);
+    __builtin_prefetch((const char *)(pass.columns + first) + AHEAD);
+    for (int64_t e = first; e < end; ++e) {
+        const Two known = x[pass.columns[e]];
+        real += double(values[e].real) * known;
+        imaginary += double(values[e].imag) * known;
+    }
+    Two out = -(real + Two{-imaginary[1], imaginary[0]});
+    if (pass.base) out += ((const Two *)pass.base)[node];
+    if (pass.inverses) {
+        const Two residual = out;
+        add_product(out = Two{}, ((const Complex<T> *)pass.inverses)[node], residual);
+    }
+    ((Two *)pass.out)[node] = out;
+    if (pass.total) ((Two *)pass.total)[node] += out;
+}
+
 template <class Entry, int SIZE> void one_vector(const Pass pass, int first, int last) {
     using Item = std::conditional_t<PARTS<Entry> == 1, double, Two>;
     for (int row = first; row < last; ++row)
-        if constexpr (SIZE == 3 && PARTS<Entry> == 1)
+        if constexpr (SIZE == 1 && PARTS<Entry> == 2)
+            by_scalars(pass, row, (const Entry *)pass.values);
+        else if constexpr (SIZE == 3 && PARTS<Entry> == 1)
             by_threes<Entry>(pass, row);
         else
             by_columns<Entry, SIZE, Item>(pass, row, PARTS<Entry>, 0);
