@@ -14,6 +14,7 @@ from .._parallel.threads import Pool, even_cuts
 
 _FEW_ZEROS = 1 / 16  # of the stored entries
 _COPY_COUNTS = 1 << 18  # entries
+_WIDENED = 1 << 16  # indices at a time, which stay in cache
 
 
 def is_sparse(value: Any) -> bool:
@@ -71,8 +72,8 @@ class Checked:
 
 def pattern_checksum(matrix: Any) -> int:
     checksum = zlib.crc32(matrix.indptr.astype(np.int64))
-    for at in range(0, len(matrix.indices), _COPY_COUNTS):
-        checksum = zlib.crc32(matrix.indices[at : at + _COPY_COUNTS].astype(np.int64), checksum)
+    for at in range(0, len(matrix.indices), _WIDENED):
+        checksum = zlib.crc32(matrix.indices[at : at + _WIDENED].astype(np.int64), checksum)
     return checksum + 1
 
 

@@ -91,6 +91,15 @@ def settled(result: Result, problem: Problem) -> bool:
     return result.reason in ("converged", "rounding") or problem.maxiter == 0
 
 
+def _blocks_mislead(factored: Factored, result: Result) -> bool:
+    return factored.factor.blocks is not None and result.reason == "singular"
+
+
+def is_the_end(factored: Factored, result: Result, problem: Problem, patience: int | None) -> bool:
+    """Whether no other factor would do better."""
+    return (patience is None or settled(result, problem)) and not _blocks_mislead(factored, result)
+
+
 class Attempts:
     """Holds the only reference to the factor, so that it is freed before the next is made."""
 
@@ -162,9 +171,13 @@ class Attempts:
             del self.factored, self.result
             self._make(self._stricter(self._choice))
             return self.settles(problem, progress)
-        return patience is None or settled(self.result, problem)
+        return is_the_end(self.factored, self.result, problem, patience)
 
     def tighten(self) -> Attempts:
+        if _blocks_mislead(self.factored, self.result):
+            del self.result
+            self._make(self._whole(self._choice))
+            return self
         stats, result, planner = self.factored.stats, self.result, self.planner
         del self.factored, self.result
         cost = planner.cost(self._choice, stats) + result.iterations * planner.costs.iteration(Forecast.of(stats))
@@ -199,9 +212,7 @@ class Attempts:
                 self.factored, self._choice = self._factor(choice), choice
                 if self._scaled.blocks is None or self.factored.stats.null_pivots <= 1:
                     return
-                del self.factored  # substitution would pick one block's null component without regard to the next
-                self._discard(choice, "met several singular blocks", "factoring it whole", planner.cost(choice, None))
-                self._plan_again(Symbolic(Shape(None, None), planner.symbolic.pattern))
+                choice = self._whole(choice)
                 continue
             except Indefinite:
                 refuse_if_claimed(self._options)
@@ -224,6 +235,13 @@ class Attempts:
             if following is None:
                 self._plan_again(replace(planner.symbolic, indefinite=True))
             choice = planner.tighter(choice) if following is choice else following or choice
+
+    def _whole(self, choice: Choice) -> Choice:
+        """Substitution picks one singular block's null component without regard to the next."""
+        del self.factored
+        self._discard(choice, "met singular blocks", "factoring it whole", self.planner.cost(choice, None))
+        self._plan_again(Symbolic(Shape(None, None), self.planner.symbolic.pattern))
+        return choice
 
     def _is_stable(self, factored: Factored) -> bool:
         return not factored.eliminates or is_stable(self._scaled, factored.factor, factored.stats, self._pool)

@@ -10,7 +10,7 @@ from .._base.result import Result
 from .._factor.factored import Factored, is_final
 from .._iterate.system import Problem, iterate
 from .._parallel.threads import Pool
-from .attempts import Attempts, settled, with_advice
+from .attempts import Attempts, is_the_end, with_advice
 from .costs import Costs, Forecast
 from .parameters import PARAMETERS
 
@@ -28,7 +28,7 @@ class Kept:
             used = self.working
             patience = patience_with(used)
             result = iterate(used, problem, "auto", pool, progress, patience)
-            if patience is None or settled(result, problem):
+            if is_the_end(used, result, problem, patience):
                 return used, result
             with self._repairing:
                 if self.working is used:
