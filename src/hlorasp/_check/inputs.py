@@ -112,7 +112,7 @@ def checked_matrix(A: Any, team: Team, pool: Pool, borrow: bool = False, keep_ze
         at = np.argmin(np.isfinite(matrix.data))
         row = offsets[team.rank] + np.searchsorted(matrix.indptr, at, side="right") - 1
         raise ValueError(f"A is not finite: it holds {matrix.data[at]} at row {row}, column {matrix.indices[at]}")
-    stored_pattern, count = 0, matrix.nnz - np.count_nonzero(matrix.data)
+    stored_pattern, count = 0, matrix.nnz - int(np.count_nonzero(matrix.data))
     if count and (
         _canonical(matrix, matrix.dtype, pool) is None or _must_drop(matrix.indptr, matrix.data, count, keep_zeros)
     ):

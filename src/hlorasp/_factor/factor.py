@@ -229,7 +229,7 @@ class Factor:
             shares[0] = run.slogdet(*shares[0])  # one sum, wherever the threads have cut the runs
         apart = self.blocks.pivots if self.blocks else self.fixed.diagonal * self.fixed.sign if self.fixed else None
         if apart is not None:
-            shares.append((np.prod(apart / np.abs(apart)), np.log(np.abs(apart)).sum()))
+            shares.append((complex(np.prod(apart / np.abs(apart))), np.log(np.abs(apart)).sum()))
         scales = np.concatenate([self.equations.scale, self.unknowns.scale])
         flips = np.count_nonzero(scales < 0) + _transpositions(self.equations, self.unknowns)
         phase = np.prod([share[0] for share in shares], dtype=complex) * (-1 if flips % 2 else 1)
