@@ -62,6 +62,7 @@ cdef extern from "simd/simd.h" nogil:
         int conjugated
         int top
         int bottom
+        int width
 
     ctypedef struct Simd:
         const char* name

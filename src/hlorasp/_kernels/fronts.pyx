@@ -11,8 +11,8 @@ from .lapack cimport gemm_onto, solve_from_right
 from .layout cimport FrontHeader, front_values
 from .memory cimport Arena, Budget, Ledger, address_of, attend, drain, take
 from .runtime cimport parallel_for, thread_count, thread_number
-from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, Kind, column, complex64, complex128, conjugate, copy, is_double,
-                       magnitude, mirror, parts_of, real_part, scalar, sides_of, times, wide)
+from .scalars cimport (DEFINITE, GENERAL, HERMITIAN, Kind, clear, column, complex64, complex128, conjugate, copy,
+                       is_double, magnitude, mirror, parts_of, real_part, scalar, sides_of, times, wide)
 from .waves cimport Run
 
 cdef enum:
@@ -21,6 +21,7 @@ cdef enum:
     PANEL = 288     # columns of a large front whose triangle is one thread's
     LARGE = 1 << 19  # rows times pivots
     FEW = 3         # right-hand sides that are faster one by one
+    MOST_IN_LANES = 40  # and real ones that are faster in the vectorized loops than by BLAS
     PADDING = 8     # numbers that the vectorized loops may touch behind a vector
 
 
@@ -38,7 +39,9 @@ cdef struct Arrays:
 cdef struct Pass:
     bint forwards
     bint transposed     # of a general matrix
-    int width           # right-hand sides taken at once
+    int width           # right-hand sides taken at once, with the zeros that fill a vector register
+    int count           # without those
+    bint by_blas
     int stride          # of a slot in the vector
     void* x             # width x size: the front's part of the vector
     void* block         # ROWS x BLOCK
@@ -131,7 +134,7 @@ cdef int substitute_part(const Panel* panel, int first, int last, int top, int b
     cdef int64_t skipped = <int64_t>first * (2 * t.size - first - 1) // 2 * t.parts
     t.values = <char*>t.values + skipped * (sizeof(double) if panel.is_double else sizeof(float))
     t.size, t.pivots, t.top, t.bottom = t.size - first, last - first, top - first, bottom - first
-    if p.width == 1:
+    if not p.by_blas:
         simd().substitute[panel.is_double](&t, p.forwards, x)
     elif t.parts == 1 and panel.is_double:
         substitute_many(p, &t, <double*>t.values, x, <double*>block)
@@ -152,7 +155,7 @@ cdef int below_panel(const void* context, int index) except -1 nogil:
     cdef Arena arena = Arena(p.ledger, NULL, NULL, 0, 0, 0, 0)
     cdef void* block = p.block
     try:
-        if p.width > 1 and thread_number() != p.thread:
+        if p.by_blas and thread_number() != p.thread:
             block = take(&arena, ROWS * BLOCK, sizeof(complex128))
         if p.forwards:
             substitute_part(panel, panel.first, panel.last, top, min(top + ROWS, size), block)
@@ -164,11 +167,11 @@ cdef int below_panel(const void* context, int index) except -1 nogil:
 
 
 cdef int substitute_front(const Pass* p, const Trapezoid* t, bint in_double) except -1 nogil:
-    """A large front goes a panel at a time, and threads share the rows below each. With one right-hand side that
+    """A large front goes a panel at a time, and threads share the rows below each. Without BLAS that
     changes no sum of the forward sweep, which a single thread therefore streams whole."""
     cdef Panel panel = Panel(p, t, in_double, 0, t.pivots)
     cdef int number, jobs, count = (t.pivots + PANEL - 1) // PANEL
-    if <double>t.size * t.pivots < LARGE or (p.forwards and p.width == 1 and thread_count() == 1):
+    if <double>t.size * t.pivots < LARGE or (p.forwards and not p.by_blas and thread_count() == 1):
         return substitute_part(&panel, 0, t.pivots, 0, t.size, p.block)
     for number in range(count):
         panel.first = PANEL * (number if p.forwards else count - 1 - number)
@@ -191,7 +194,7 @@ cdef inline void gather(const Pass* p, const int* slots, int first, int last, co
         if p.width == 1:
             (<wide*>p.x)[i] = column(vector, p.stride, slots[i])[0]
         else:
-            copy(p.width, column(vector, p.stride, slots[i]), column(<wide*>p.x, p.width, i))
+            copy(p.count, column(vector, p.stride, slots[i]), column(<wide*>p.x, p.width, i))
 
 
 cdef inline void scatter(const Pass* p, const int* slots, int count, wide* vector) noexcept nogil:
@@ -200,7 +203,7 @@ cdef inline void scatter(const Pass* p, const int* slots, int count, wide* vecto
         if p.width == 1:
             column(vector, p.stride, slots[i])[0] = (<wide*>p.x)[i]
         else:
-            copy(p.width, column(<wide*>p.x, p.width, i), column(vector, p.stride, slots[i]))
+            copy(p.count, column(<wide*>p.x, p.width, i), column(vector, p.stride, slots[i]))
 
 
 cdef int step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots, const scalar* values,
@@ -212,7 +215,7 @@ cdef int step(Kind kind, const Pass* p, const FrontHeader* h, const int* slots, 
     if kind == GENERAL and p.forwards == p.transposed:
         lower += (front_values(h, 1) - 2 * h.pivots)
     cdef Trapezoid t = Trapezoid(h.size, h.pivots, lower, parts_of(values),
-                                 parts_of(values) == 2 and kind <= HERMITIAN and not p.forwards, 0, h.size)
+                                 parts_of(values) == 2 and kind <= HERMITIAN and not p.forwards, 0, h.size, p.width)
     gather(p, slots + h.size, 0, moved * p.forwards, vector)
     gather(p, slots, moved * p.forwards, h.size, vector)
     if not p.forwards:
@@ -233,16 +236,19 @@ cdef int sweep(Arena* arena, const Arrays* run, Pass* p, const scalar* values, w
     cdef int i, j, sides = sides_of(run.kind)
     cdef const FrontHeader* h
     cdef const int* slots = run.slots if p.forwards else run.slots + run.nslots
-    p.width = 1 if p.stride <= FEW else p.stride
+    cdef bint in_lanes = parts_of(values) == 1 and FEW < p.stride <= MOST_IN_LANES
+    p.count = p.stride if p.stride > FEW else 1
+    p.width, p.by_blas = p.count + PADDING - 1 & -PADDING if in_lanes else p.count, p.count > 1 and not in_lanes
     p.thread, p.columns, p.ledger = thread_number(), BLOCK // 2 if p.width == 1 else BLOCK, arena.ledger
     p.x = take(arena, <int64_t>p.width * run.largest + PADDING, sizeof(wide))
-    p.block = take(arena, ROWS * BLOCK if p.width > 1 else 0, sizeof(wide))
+    p.block = take(arena, ROWS * BLOCK if p.by_blas else 0, sizeof(wide))
+    clear(<int64_t>p.width * run.largest if p.count < p.width else 0, <wide*>p.x)
     values += 0 if p.forwards else run.nvalues
     for i in range(run.count):
         h = run.headers + (i if p.forwards else run.count - 1 - i)
         if not p.forwards:
             slots, values = slots - (h.size + h.moved), values - front_values(h, sides)
-        for j in range(p.stride // p.width):
+        for j in range(p.stride // p.count):
             step(run.kind, p, h, slots, values, vector + j)
         if p.forwards:
             slots, values = slots + h.size + h.moved, values + front_values(h, sides)
@@ -310,7 +316,7 @@ cdef class Fronts(Run):
 
     cdef int substitute(self, void* vector, int width, bint forwards, bint transposed) except -1 nogil:
         cdef const Arrays* run = &self.run
-        cdef Pass p = Pass(forwards, transposed and run.kind == GENERAL, 0, width, NULL, NULL, 0, 0, NULL)
+        cdef Pass p = Pass(forwards, transposed and run.kind == GENERAL, 0, 0, False, width, NULL, NULL, 0, 0, NULL)
         cdef Arena arena = Arena(&self.budget.ledger, NULL, NULL, 0, 0, 0, 1e8)
         try:
             if self.dtype == "f":

@@ -68,6 +68,7 @@ typedef struct {
     int parts; /* real numbers in an entry */
     int conjugated;
     int top, bottom; /* the rows in hand: from 0, or from `pivots` or later to leave out the triangle */
+    int width;       /* right-hand sides in a row of x: 1, or for real entries a multiple of 8 */
 } Trapezoid;
 
 /* Index 0 takes float blocks, index 1 double blocks. */

@@ -128,9 +128,68 @@ template <class S, int PARTS> struct Substitution {
     }
 };
 
+// The same for real entries and several right-hand sides, which fill the lanes. Unpacking for BLAS would take longer.
+template <class S> struct BlockSubstitution {
+    using L = Lanes<double>;
+    using Vector = L::Vector;
+    const Trapezoid &t;
+
+    const S *column(ptrdiff_t j) const { return static_cast<const S *>(t.values) + (j * t.size - j * (j + 3) / 2 - 1); }
+
+    template <int WIDE, bool FORWARDS> void step(int j, double *x) const {
+        const ptrdiff_t width = t.width, first = t.top ? t.top : j + WIDE, last = t.bottom;
+        const S *c[WIDE];
+        Vector own[WIDE];
+        UNROLLED for (int k = 0; k < WIDE; ++k) c[k] = column(j + k), own[k] = L::load(x + (j + k) * width);
+        if (FORWARDS && !t.top) {
+            UNROLLED for (int k = 0; k < WIDE; ++k) {
+                UNROLLED for (int i = k + 1; i < WIDE; ++i) own[i] -= L::splat(c[k][j + i]) * own[k];
+                L::store(x + (j + k) * width, own[k]);
+            }
+        }
+        auto coming = reinterpret_cast<uintptr_t>(FORWARDS ? c[WIDE - 1] + t.size : c[0] + j);
+        for (ptrdiff_t i = first; i < last; ++i) {
+            prefetch<2>(coming += (FORWARDS ? 1 : -1) * ptrdiff_t(WIDE * sizeof(S)));
+            Vector row = L::load(x + i * width);
+            UNROLLED for (int k = 0; k < WIDE; ++k) {
+                if constexpr (FORWARDS)
+                    row -= L::splat(c[k][i]) * own[k];
+                else
+                    own[k] -= L::splat(c[k][i]) * row;
+            }
+            if constexpr (FORWARDS) L::store(x + i * width, row);
+        }
+        if constexpr (!FORWARDS) {
+            UNROLLED for (int k = WIDE - 1; k >= 0; --k) {
+                UNROLLED for (int i = k + 1; i < WIDE; ++i) if (!t.top) own[k] -= L::splat(c[k][j + i]) * own[i];
+                L::store(x + (j + k) * width, own[k]);
+            }
+        }
+    }
+
+    template <int WIDE, bool FORWARDS> void all_lanes(int j, double *x) const {
+        for (int lane = 0; lane < t.width; lane += L::WIDTH) step<WIDE, FORWARDS>(j, x + lane);
+    }
+
+    void run(bool forwards, double *x) const {
+        const int eights = t.pivots & -8, twos = t.pivots & -2;
+        if (forwards) {
+            for (int j = 0; j < eights; j += 8) all_lanes<8, true>(j, x);
+            for (int j = eights; j < twos; j += 2) all_lanes<2, true>(j, x);
+            if (twos < t.pivots) all_lanes<1, true>(twos, x);
+        } else {
+            if (twos < t.pivots) all_lanes<1, false>(twos, x);
+            for (int j = twos - 2; j >= eights; j -= 2) all_lanes<2, false>(j, x);
+            for (int j = eights - 8; j >= 0; j -= 8) all_lanes<8, false>(j, x);
+        }
+    }
+};
+
 template <class S> void substitute(const Trapezoid *t, int forwards, double *x) {
     const S *values = static_cast<const S *>(t->values);
-    if (t->parts == 1)
+    if (t->width > 1)
+        BlockSubstitution<S>{*t}.run(forwards, x);
+    else if (t->parts == 1)
         Substitution<S, 1>{values, t->size, t->top, t->bottom, 1, x}.run(t->pivots, forwards);
     else
         Substitution<S, 2>{values, t->size, t->top, t->bottom, t->conjugated ? -1.0 : 1.0, x}
